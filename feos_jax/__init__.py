@@ -1,0 +1,5 @@
+"""Thermodynamics of geological fluids, batched and differentiable."""
+
+import jax
+
+jax.config.update("jax_enable_x64", True)

@@ -1,0 +1,8 @@
+"""Physical constants (exact in the SI since 2019) and the standard state."""
+
+AVOGADRO = 6.02214076e23  # 1/mol
+BOLTZMANN = 1.380649e-23  # J/K
+GAS_CONSTANT = AVOGADRO * BOLTZMANN  # J/(mol K)
+
+STANDARD_TEMPERATURE = 298.15  # K
+STANDARD_PRESSURE = 1e5  # Pa

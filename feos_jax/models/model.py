@@ -1,0 +1,114 @@
+"""What the rest of the package knows about a model: one function and a few hints."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from feos_jax.constants import GAS_CONSTANT
+from feos_jax.models.ideal_gas import IdealGas
+
+Params = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Equation:
+    """An equation of state without its numbers. Equal equations share compiled code.
+
+    Attributes:
+        helmholtz: ``(params, T, V, n) -> A_res / RT`` of one state, in SI units.
+        max_density: ``(params, T, x) -> mol/m³``. Roots are sought below it, so it is the
+            repulsive pole, or lies between the densest fluid and any false root above it.
+        defined: ``(params, T, x) -> bool``, false where the formulas have no value.
+        covers: ``(params, x) -> bool``, false for compositions outside the published range.
+        T_range, p_range: The published range, in K and Pa.
+        gas_constant: The value of R that the parameters were fitted with.
+    """
+
+    helmholtz: Callable[[Params, Array, Array, Array], Array]
+    max_density: Callable[[Params, Array, Array], Array]
+    defined: Callable[[Params, Array, Array], Array] | None = None
+    covers: Callable[[Params, Array], Array] | None = None
+    T_range: tuple[float, float] = (0.0, math.inf)
+    p_range: tuple[float, float] = (-math.inf, math.inf)
+    gas_constant: float = GAS_CONSTANT
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    """What a user wants to know before choosing a model."""
+
+    name: str
+    summary: str = ""
+    components: tuple[str, ...] = ()
+    T_range: tuple[float, float] = (0.0, math.inf)
+    p_range: tuple[float, float] = (-math.inf, math.inf)
+    citations: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    equilibrium_warning: str = ""
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Model:
+    """An equation of state for chosen components. A pytree: `jax.grad` reaches `params`."""
+
+    params: Params
+    molar_mass: Array
+    ideal_gas: IdealGas
+    equation: Equation = field(metadata={"static": True})
+    components: tuple[str, ...] = field(metadata={"static": True})
+    info: ModelInfo = field(metadata={"static": True})
+
+    @property
+    def name(self) -> str:
+        return self.info.name
+
+    @property
+    def gas_constant(self) -> float:
+        return self.equation.gas_constant
+
+    def helmholtz(self, T: Array, V: Array, n: Array) -> Array:
+        """The reduced residual Helmholtz energy A_res/RT of one state, in mol."""
+        return self.equation.helmholtz(self.params, T, V, n)
+
+    def max_density(self, T: Array, x: Array) -> Array:
+        """The molar density below which roots are sought."""
+        return self.equation.max_density(self.params, T, x)
+
+    def is_defined(self, T: Array, x: Array) -> Array:
+        """Whether the model's formulas have a value at one state."""
+        defined = self.equation.defined
+        return jnp.array(True) if defined is None else defined(self.params, T, x)
+
+    def in_range(self, T: Array, p: Array, x: Array) -> Array:
+        """Whether one state lies within the published range."""
+        (T_min, T_max), (p_min, p_max) = self.equation.T_range, self.equation.p_range
+        inside = (T_min <= T) & (T_max >= T) & (p_min <= p) & (p_max >= p)
+        covers = self.equation.covers
+        return inside if covers is None else inside & covers(self.params, x)
+
+    def with_params(self, **overrides: jax.typing.ArrayLike) -> "Model":
+        """A copy with some parameters replaced. The values may be traced."""
+        params = dict(self.params)
+        for name, value in overrides.items():
+            if name not in params:
+                raise ValueError(f"{self.name} has no parameter {name!r}; it has {list(params)}")
+            params[name] = jnp.asarray(value, float)
+            if params[name].shape != np.shape(self.params[name]):
+                raise ValueError(
+                    f"{name} must have shape {np.shape(self.params[name])} for the components "
+                    f"{list(self.components)}, not {params[name].shape}"
+                )
+        return replace(self, params=params)
+
+    def unlabelled(self) -> "Model":
+        """The numbers without the names, so that other mixtures reuse the compiled code."""
+        return replace(self, components=("",) * len(self.components), info=ModelInfo(""))
+
+    def __repr__(self) -> str:
+        return f"Model({self.name!r}, {list(self.components)})"

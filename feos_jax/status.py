@@ -1,0 +1,38 @@
+"""Why a point has no result."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The outcome at one point. Results hold these as an integer array."""
+
+    OK = 0
+    INVALID_INPUT = 1
+    UNDEFINED = 2
+    NO_ROOT = 3
+    UNSTABLE = 4
+    NOT_CONVERGED = 5
+
+    @property
+    def label(self) -> str:
+        """The name as tables show it."""
+        return self.name.lower()
+
+    @property
+    def reason(self) -> str:
+        """The cause, in words."""
+        return _REASONS[self]
+
+
+_REASONS = {
+    Status.OK: "solved",
+    Status.INVALID_INPUT: "an input is not finite, or T, v or an amount has an impossible sign",
+    Status.UNDEFINED: "the model's formulas have no value at this state",
+    Status.NO_ROOT: "the model has no such phase at these conditions",
+    Status.UNSTABLE: "pressure rises with volume here, so no single phase can exist",
+    Status.NOT_CONVERGED: "the solver did not converge",
+}
+
+
+class FeosWarning(UserWarning):
+    """Points failed or lie outside a model's range, or a model is used against its purpose."""
