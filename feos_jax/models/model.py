@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.ideal_gas import IdealGas
+from feos_jax.models.parameters import Parameter, split_element, suggestion
 
 Params = dict[str, Array]
 
@@ -39,6 +39,14 @@ class Equation:
 
 
 @dataclass(frozen=True)
+class Definition:
+    """An equation and the parameters that a file must supply for it."""
+
+    equation: Equation
+    parameters: tuple[Parameter, ...]
+
+
+@dataclass(frozen=True)
 class ModelInfo:
     """What a user wants to know before choosing a model."""
 
@@ -50,6 +58,7 @@ class ModelInfo:
     citations: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     equilibrium_warning: str = ""
+    parameters: tuple[Parameter, ...] = field(default=(), repr=False)
 
 
 @jax.tree_util.register_dataclass
@@ -92,18 +101,21 @@ class Model:
         covers = self.equation.covers
         return inside if covers is None else inside & covers(self.params, x)
 
-    def with_params(self, **overrides: jax.typing.ArrayLike) -> "Model":
-        """A copy with some parameters replaced. The values may be traced."""
+    def with_params(self, /, **overrides: object) -> "Model":
+        """A copy with some parameters replaced. The values may be traced.
+
+        A name is a whole array (``kij=K``) or one element (``**{"kij[CO2,CH4]": 0.1}``).
+        """
+        declared = {name: Parameter(name, axes=0) for name in self.params}
+        declared |= {parameter.name: parameter for parameter in self.info.parameters}
         params = dict(self.params)
-        for name, value in overrides.items():
+        for element, value in overrides.items():
+            name, key = split_element(element)
             if name not in params:
-                raise ValueError(f"{self.name} has no parameter {name!r}; it has {list(params)}")
-            params[name] = jnp.asarray(value, float)
-            if params[name].shape != np.shape(self.params[name]):
                 raise ValueError(
-                    f"{name} must have shape {np.shape(self.params[name])} for the components "
-                    f"{list(self.components)}, not {params[name].shape}"
+                    f"{self.name} has no parameter {name!r}. {suggestion(name, params)}"
                 )
+            params[name] = declared[name].override(params[name], key, value, self.components)
         return replace(self, params=params)
 
     def unlabelled(self) -> "Model":

@@ -1,0 +1,274 @@
+"""Reads and checks parameter files. They are TOML data: loading one runs no code."""
+
+import math
+import os
+import tomllib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from feos_jax.models.components import canonical_name
+from feos_jax.models.model import Equation, ModelInfo
+from feos_jax.models.parameters import Key, Parameter, split_key, suggestion
+from feos_jax.models.pure import PURE_PARAMETERS, component_names, formula
+from feos_jax.models.registry import DEFINITIONS
+from feos_jax.models.resources import read_parameters
+
+FORMAT = 1
+
+Table = dict[str, Any]
+
+_FIELDS: dict[str, type] = {
+    "format": int,
+    "model": str,
+    "extends": str,
+    "name": str,
+    "summary": str,
+    "components": list,
+    "citations": list,
+    "notes": list,
+    "equilibrium_warning": str,
+    "range": dict,
+    "sources": dict,
+    "parameters": dict,
+}
+_TYPE_NAMES = {int: "a whole number", str: "text", list: "a list of texts", dict: "a table"}
+_SHARED_FILES = ("critical_constants",)
+_PASCALS = {"Pa": 1.0, "kPa": 1e3, "bar": 1e5, "atm": 101325.0, "MPa": 1e6}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One element of a parameter, in the declared unit, and where it comes from."""
+
+    value: np.ndarray
+    source: str
+
+
+@dataclass(frozen=True)
+class ParameterSet:
+    """The checked content of a parameter file, with all that it inherits."""
+
+    model: str
+    equation: Equation
+    info: ModelInfo
+    entries: dict[str, dict[Key, Entry]]
+
+    def array(self, parameter: Parameter, components: Sequence[str]) -> np.ndarray:
+        """One parameter for any subset and order of the components."""
+        fill = math.nan if parameter.default is None else parameter.default
+        array = np.full(parameter.shape(len(components)), fill)
+        for key, entry in self.entries[parameter.name].items():
+            if set(key) <= set(components):
+                for position in parameter.positions(key, components):
+                    array[position] = entry.value
+        return array
+
+    def by_component(self, name: str) -> dict[str, float]:
+        """The elements that the file gives of a parameter with one axis."""
+        return {key[0]: float(entry.value) for key, entry in self.entries[name].items()}
+
+
+def load(name_or_file: str | os.PathLike[str]) -> ParameterSet:
+    """A model's default parameters, or a user's file."""
+    if not isinstance(name_or_file, str | os.PathLike):
+        raise TypeError(f"expected a model's name or a parameter file, not {name_or_file!r}")
+    if isinstance(name_or_file, str):
+        name = name_or_file.strip().lower().replace("_", "-")
+        if name in DEFINITIONS:
+            return _shipped(name)
+    path = Path(name_or_file).expanduser()
+    if not path.is_file():
+        if path.suffix.lower() == ".toml" or len(path.parts) > 1:
+            raise FileNotFoundError(f"there is no parameter file {str(path)!r}")
+        raise ValueError(
+            f"unknown model {str(name_or_file)!r}. {suggestion(str(name_or_file), DEFINITIONS)} "
+            "Or give the path of a parameter file."
+        )
+    try:
+        return _parse(tomllib.loads(path.read_text(encoding="utf-8-sig")), path.stem)
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise ValueError(f"{path} is not TOML in UTF-8: {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+@cache
+def _shipped(name: str) -> ParameterSet:
+    return _parse(read_parameters(name), name)
+
+
+def _parse(document: Table, default_name: str) -> ParameterSet:
+    layers = _layers(document)
+    header = {field: value for layer in layers for field, value in layer.items()}
+    model = _choice("model", header.get("model"), DEFINITIONS)
+    if any(layer.get("model", model) != model for layer in layers):
+        raise ValueError(f"model is {model!r}, but extends names the file of another model")
+    definition = DEFINITIONS[model]
+    components = component_names(header.get("components", ()))
+    ranges, sources = _merged(layers, "range"), _merged(layers, "sources")
+    _only("range", ranges, ("T_K", "p_Pa"))
+    for name, text in sources.items():
+        if not (isinstance(text, str) and text.strip()):
+            raise ValueError(f"sources.{name} must be text that says where numbers come from")
+
+    declared = {p.name: p for p in (*definition.parameters, *PURE_PARAMETERS)}
+    _only("parameters", document.get("parameters", {}), declared)
+    entries: dict[str, dict[Key, Entry]] = {name: {} for name in declared}
+    for layer in layers:
+        for name, table in layer.get("parameters", {}).items():
+            if name in declared:
+                # Inherited elements of other components are unused. The file's own are mistakes.
+                allowed = components if layer is document else None
+                entries[name] |= _entries(declared[name], table, sources, allowed)
+
+    equation = replace(
+        definition.equation,
+        T_range=_range(ranges, "T_K", definition.equation.T_range),
+        p_range=_range(ranges, "p_Pa", definition.equation.p_range),
+    )
+    info = ModelInfo(
+        name=document.get("name", default_name),
+        summary=header.get("summary", ""),
+        components=components,
+        T_range=equation.T_range,
+        p_range=equation.p_range,
+        citations=tuple(header.get("citations", ())),
+        notes=tuple(header.get("notes", ())),
+        equilibrium_warning=header.get("equilibrium_warning", ""),
+        parameters=definition.parameters,
+    )
+    parameter_set = ParameterSet(model, equation, info, entries)
+    _check_complete(parameter_set)
+    return parameter_set
+
+
+def _layers(document: Table) -> list[Table]:
+    """The files that a document extends, the most basic first, and then the document."""
+    if "format" not in document:
+        raise ValueError(f"format is missing; a parameter file starts with `format = {FORMAT}`")
+    if document["format"] != FORMAT:
+        raise ValueError(f"format is {document['format']!r}, but this version reads only {FORMAT}")
+    _only("", document, _FIELDS)
+    for field, value in document.items():
+        kind = _FIELDS[field]
+        if type(value) is not kind or (kind is list and any(type(v) is not str for v in value)):
+            raise ValueError(f"{field} must be {_TYPE_NAMES[kind]}, not {value!r}")
+    if "extends" not in document:
+        return [document]
+    base = _choice("extends", document["extends"], (*DEFINITIONS, *_SHARED_FILES))
+    return [*_layers(read_parameters(base)), document]
+
+
+def _merged(layers: list[Table], field: str) -> Table:
+    return {key: value for layer in layers for key, value in layer.get(field, {}).items()}
+
+
+def _only(field: str, table: object, allowed: Collection[str]) -> None:
+    """Raise unless a value is a table that holds no other keys than those allowed."""
+    if not isinstance(table, dict):
+        raise ValueError(f"{field} must be a table, not {table!r}")
+    for key in table:
+        if key not in allowed:
+            name = f"{field}.{key}" if field else key
+            raise ValueError(f"{name} is not a known field. {suggestion(key, allowed)}")
+
+
+def _choice(field: str, value: object, choices: Collection[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return value
+    if value is None:
+        raise ValueError(f"{field} is missing. {suggestion('', choices)}")
+    raise ValueError(f"{field} cannot be {value!r}. {suggestion(str(value), choices)}")
+
+
+def _is_number(value: object) -> bool:
+    return type(value) is float or (type(value) is int and abs(value) < 2**63)
+
+
+def _range(ranges: Table, name: str, default: tuple[float, float]) -> tuple[float, float]:
+    match ranges.get(name, default):
+        case [low, high] if _is_number(low) and _is_number(high) and low < high:
+            return float(low), float(high)
+        case other:
+            raise ValueError(f"range.{name} must be [lowest, highest], not {other!r}")
+
+
+def _entries(
+    parameter: Parameter, table: Any, sources: Table, components: Sequence[str] | None
+) -> dict[Key, Entry]:
+    field = f"parameters.{parameter.name}"
+    if parameter.axes == 0:
+        return {(): _entry(parameter, field, table, sources)}
+    _only(field, table, ("unit", "source", "values"))
+    if not isinstance(table.get("values"), dict):
+        raise ValueError(f"{field}.values must be a table with component names as its keys")
+    shared = {name: value for name, value in table.items() if name != "values"}
+    entries = {}
+    for text, item in table["values"].items():
+        place, key = f"{field}.values.{text}", tuple(map(formula, split_key(text)))
+        if len(key) != parameter.axes:
+            raise ValueError(f"{place} must name {parameter.axes} component(s), between commas")
+        for name in key:
+            if components is not None and name not in components:
+                raise ValueError(
+                    f"{place}: {name!r} is not in components. {suggestion(name, components)}"
+                )
+        if parameter.is_fixed(key):
+            raise ValueError(f"{place}: {parameter.name} is only for unlike components")
+        if parameter.canonical(key) in entries:
+            raise ValueError(f"{place} is given twice")
+        own = item if isinstance(item, dict) else {"value": item}
+        entries[parameter.canonical(key)] = _entry(parameter, place, shared | own, sources)
+    return entries
+
+
+def _entry(parameter: Parameter, field: str, table: Any, sources: Table) -> Entry:
+    required = ("value", "unit", "source")
+    _only(field, table, required)
+    for name in required:
+        if name not in table:
+            raise ValueError(f"{field} has no {name}")
+    value = _numbers(parameter, field, table["value"])
+    parameter.check_values(field, value)
+    source = _choice(f"{field}: source, a key of [sources],", table["source"], sources)
+    return Entry(value * _unit_factor(field, table["unit"], parameter.unit), sources[source])
+
+
+def _numbers(parameter: Parameter, field: str, value: Any) -> np.ndarray:
+    most = parameter.coefficients
+    if not most:
+        if not _is_number(value):
+            raise ValueError(f"{field} must be a number, not {value!r}")
+        return np.array(value, float)
+    fewest = 1 if parameter.padded else most
+    if not (type(value) is list and fewest <= len(value) <= most and all(map(_is_number, value))):
+        count = f"1 to {most}" if parameter.padded else most
+        raise ValueError(f"{field} must be a list of {count} numbers, not {value!r}")
+    return np.array(value + [0.0] * (most - len(value)), float)
+
+
+def _unit_factor(field: str, given: object, declared: str) -> float:
+    """Only a leading unit of pressure may differ from the declaration: papers vary in it."""
+    first, space, rest = declared.partition(" ")
+    factors = {declared: 1.0}
+    if first in _PASCALS:
+        factors = {unit + space + rest: size / _PASCALS[first] for unit, size in _PASCALS.items()}
+    return factors[_choice(f"{field}: unit", given, factors)]
+
+
+def _check_complete(parameter_set: ParameterSet) -> None:
+    components = parameter_set.info.components
+    unknown = [name for name in components if canonical_name(name) is None]
+    needs = [(parameter, components) for parameter in parameter_set.info.parameters]
+    needs += [(parameter, tuple(unknown)) for parameter in PURE_PARAMETERS]
+    for parameter, names in needs:
+        missing = np.argwhere(np.isnan(parameter_set.array(parameter, names)))
+        if len(missing):
+            key = ",".join(names[i] for i in missing[0][: parameter.axes])
+            field = f"parameters.{parameter.name}" + (f".values.{key}" if key else "")
+            raise ValueError(f"{field} is missing (unit: {parameter.unit})")

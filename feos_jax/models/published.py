@@ -1,0 +1,52 @@
+"""Builds a model from its name or a parameter file."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from feos_jax.models.model import Model, ModelInfo
+from feos_jax.models.parameter_file import load
+from feos_jax.models.parameters import suggestion
+from feos_jax.models.pure import component_names, pure_data
+from feos_jax.models.registry import DEFINITIONS
+
+
+def model(
+    name: str | os.PathLike[str], components: Iterable[str] | None = None, **overrides: object
+) -> Model:
+    """An equation of state for chosen components.
+
+    Args:
+        name: One of `available_models`, or the path of a parameter file.
+        components: Any subset of the model's components, in any order. By default, all.
+        **overrides: Arrays that replace parameters, in the order of `components`, such as
+            ``kij=K``. They may be traced. `model_info` lists the parameters and their units.
+    """
+    parameter_set = load(name)
+    info = parameter_set.info
+    chosen = info.components if components is None else component_names(components)
+    for component in chosen:
+        if component not in info.components:
+            raise ValueError(_no_such_component(info, component))
+    params: dict[str, Any] = {p.name: parameter_set.array(p, chosen) for p in info.parameters}
+    molar_mass, ideal_gas = pure_data(
+        chosen, parameter_set.by_component("molar_mass"), parameter_set.by_component("ideal_cp")
+    )
+    eos = Model(params, molar_mass, ideal_gas, parameter_set.equation, chosen, info)
+    return eos.with_params(**overrides)
+
+
+def model_info(name: str | os.PathLike[str]) -> ModelInfo:
+    """The components, range, citations and parameters of a model or a parameter file."""
+    return load(name).info
+
+
+def available_models() -> dict[str, ModelInfo]:
+    """The models that ship with the package, by name."""
+    return {name: model_info(name) for name in DEFINITIONS}
+
+
+def _no_such_component(info: ModelInfo, name: str) -> str:
+    message = f"{info.name} has no component {name!r}. {suggestion(name, info.components)}"
+    others = [key for key, other in available_models().items() if name in other.components]
+    return f"{message} Models with {name}: {', '.join(others)}." if others else message

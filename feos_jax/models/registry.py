@@ -1,0 +1,11 @@
+"""The equations that a parameter file can name. Each has its default file, params/NAME.toml."""
+
+from feos_jax.models import bowers_helgeson, peng_robinson, soave_redlich_kwong, van_der_waals
+from feos_jax.models.model import Definition
+
+DEFINITIONS: dict[str, Definition] = {
+    "vdw": van_der_waals.DEFINITION,
+    "pr": peng_robinson.DEFINITION,
+    "srk": soave_redlich_kwong.DEFINITION,
+    "bowers-helgeson": bowers_helgeson.DEFINITION,
+}

@@ -1,0 +1,13 @@
+"""Soave's (1972) form of the Redlich-Kwong equation."""
+
+from math import cbrt
+
+from feos_jax.models.cubic import SoaveCubic
+
+DEFINITION = SoaveCubic(
+    Omega_a=1 / (9 * (cbrt(2) - 1)),
+    Omega_b=(cbrt(2) - 1) / 3,
+    delta1=1.0,
+    delta2=0.0,
+    m=(0.480, 1.574, -0.176),
+).definition()
