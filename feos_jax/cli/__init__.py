@@ -1,0 +1,50 @@
+"""The `feos-jax` command. Each subcommand is a file, registered here."""
+
+import signal
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from feos_jax.cli.cache import enable_compilation_cache
+from feos_jax.cli.exits import guarded
+from feos_jax.cli.models import models
+from feos_jax.cli.props import props
+
+app = typer.Typer(
+    help="Thermodynamic properties of geological fluids, for a table of states.",
+    epilog="Exit code: 0 if all rows are ok, 1 if some failed, 2 if the input is unusable.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (props, models):
+    app.command()(guarded(command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        try:
+            print(f"feos-jax {metadata.version('feos-jax')}")
+        except metadata.PackageNotFoundError:
+            print("feos-jax (not installed)")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    enable_compilation_cache()
+    # Unwinding removes an unfinished output file, which the default action would leave.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    app(prog_name="feos-jax")

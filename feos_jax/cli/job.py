@@ -1,0 +1,106 @@
+"""Runs a command over a table: read a batch, compute, write, and sum up at the end."""
+
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from feos_jax.cli.exits import ExitCode
+from feos_jax.cli.source import Source
+from feos_jax.cli.summary import Summary
+from feos_jax.cli.terminal import TerminalWriter, progress_bar
+from feos_jax.io.states import States
+from feos_jax.io.table import Rows
+from feos_jax.io.writing import DelimitedWriter, Writer, finishing, open_writer
+from feos_jax.status import FeosWarning, Status
+
+
+@dataclass(frozen=True)
+class Results:
+    """What a command computed for a batch: one value a row in each array."""
+
+    columns: dict[str, np.ndarray]
+    status: ArrayLike
+    in_range: ArrayLike
+
+
+def run(
+    source: Source,
+    compute: Callable[[States], Results],
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    findings: Callable[[], list[str]] = list,
+) -> ExitCode:
+    """Write the table with the columns that `compute` adds.
+
+    A row without a `required` quantity fails; `optional` ones are NaN where they are missing.
+    `findings` gives the command's own lines for the summary.
+    """
+    request, summary = source.request, Summary(source, [*required, *optional])
+    numeric = source.reader.columns_read(required)
+    with _output(request.output) as writer, progress_bar() as bar, warnings.catch_warnings():
+        warnings.simplefilter("ignore", FeosWarning)
+        task = bar.add_task("Compiling", total=None, visible=not request.quiet)
+        for rows, states in source.batches(required, optional):
+            results = compute(states)
+            status, problems = _outcomes(rows, results, source.describe(required))
+            in_range = np.asarray(results.in_range)
+            added = _added_columns(results, status, in_range, problems)
+            names = _unique(source.table.names, list(added))
+            writer.write(
+                pa.record_batch([*states.cells, *added.values()], names=[*names, *added]), numeric
+            )
+            summary.add(rows.numbers, status, in_range, problems, names)
+            bar.update(task, description=f"{summary.rows:,} rows", total=1, completed=rows.progress)
+    summary.print(findings())
+    return ExitCode.ROWS_FAILED if summary.failures else ExitCode.OK
+
+
+def _output(path: Path | None) -> AbstractContextManager[Writer]:
+    if path is not None and str(path) != "-":
+        return open_writer(path)
+    to_person = path is None and sys.stdout.isatty()
+    return finishing(TerminalWriter() if to_person else DelimitedWriter(sys.stdout.buffer))
+
+
+def _outcomes(rows: Rows, results: Results, given: str) -> tuple[np.ndarray, dict[int, str]]:
+    """Each row's status, and the cause of each failure. A fault in the cells comes first."""
+    status = np.where(rows.faults.mask(len(rows)), Status.INVALID_INPUT, results.status)
+    problems = {
+        row: "; ".join(rows.faults.messages.get(row) or [f"{given}: {Status(status[row]).reason}"])
+        for row in np.flatnonzero(status != Status.OK).tolist()
+    }
+    return status, problems
+
+
+def _added_columns(
+    results: Results, status: np.ndarray, in_range: np.ndarray, problems: dict[int, str]
+) -> dict[str, pa.Array]:
+    failed = status != Status.OK
+    columns = {}
+    for name, values in {**results.columns, "in_range": in_range}.items():
+        missing = failed | ~np.isfinite(values) if values.dtype.kind == "f" else failed
+        columns[name] = pa.array(values, mask=missing)
+    labels = pa.array([Status(code).label for code in range(len(Status))])
+    causes = pa.array([problems.get(row) for row in range(len(status))], pa.string())
+    return {**columns, "status": labels.take(status), "problem": causes}
+
+
+def _unique(names: list[str], reserved: list[str]) -> list[str]:
+    """The user's headers, changed only where they clash, so that scripts can rely on ours."""
+    taken, unique = set(reserved), []
+    for position, name in enumerate(names, start=1):
+        if not name or name in taken:
+            stem = f"{name}_input" if name else f"column_{position}"
+            candidates = (stem if n == 1 else f"{stem}_{n}" for n in count(1))
+            name = next(new for new in candidates if new not in taken and new not in names)
+        taken.add(name)
+        unique.append(name)
+    return unique

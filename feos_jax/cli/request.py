@@ -1,0 +1,151 @@
+"""The arguments that every command on a table shares."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from feos_jax.cli.exits import ExitCode
+from feos_jax.io.errors import InputError
+from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity, amount_unit
+from feos_jax.io.numbers import split_number
+from feos_jax.io.table import ReadOptions
+from feos_jax.models.components import canonical_name, known_components
+
+
+@dataclass(frozen=True)
+class Request:
+    file: Path | None
+    model: str
+    output: Path | None
+    constants: dict[str, str]  # header and cell of each value that is given in an option
+    reading: ReadOptions
+    quiet: bool = False
+
+
+class DecimalMark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+def _state(flag: str, example: str, *aliases: str) -> Any:
+    panel = "One state, or a value for every row"
+    return typer.Option(flag, *aliases, metavar="VALUE", help=example, rich_help_panel=panel)
+
+
+def _reading(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the file")
+
+
+def _request(
+    model: Annotated[
+        str,
+        typer.Option("--model", "-m", help="A name from `feos-jax models`, or a parameter file."),
+    ],
+    file: Annotated[
+        Path | None, typer.Argument(help="CSV, TSV, xlsx or Parquet; - for standard input.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .csv, .tsv, .xlsx or .parquet file.")
+    ] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Report failures only.")] = False,
+    temperature: Annotated[str | None, _state("--T", "500C, 773.15K")] = None,
+    pressure: Annotated[str | None, _state("--p", "2kbar, 200MPa", "--P")] = None,
+    volume: Annotated[str | None, _state("--v", "25cm3/mol")] = None,
+    density: Annotated[str | None, _state("--density", "0.8g/cm3")] = None,
+    x: Annotated[
+        list[str] | None,
+        _state("--x", "H2O=0.9,CO2=0.1 or NaCl=10wt% or NaCl=2m or CO2", "--y", "--z"),
+    ] = None,
+    unit: Annotated[
+        list[str] | None, _reading("NAME=UNIT", "For headers without one: T=C, composition=mol%.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, _reading("NAME=HEADER", "Read a column as another: Trapping=T_C.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, _reading("NAME", "Copy this column without reading it.")
+    ] = None,
+    balance: Annotated[
+        str | None, _reading("COMPONENT", "What makes up the rest of the composition.")
+    ] = None,
+    sheet: Annotated[str | None, _reading("NAME", "The sheet of a workbook.")] = None,
+    decimal: Annotated[
+        DecimalMark | None, _reading("point|comma", "The decimal mark, where 1,234 is in doubt.")
+    ] = None,
+    encoding: Annotated[
+        str | None, _reading("NAME", "Such as cp1250, if the guess is wrong.")
+    ] = None,
+) -> Request:
+    given = {TEMPERATURE: temperature, PRESSURE: pressure, VOLUME: volume, DENSITY: density}
+    constants = dict(_measure(quantity, text) for quantity, text in given.items() if text)
+    amounts = [_amount(part) for text in x or () for part in re.split(r"[,;]\s*(?=[^\W\d])", text)]
+    if len(dict(amounts)) < len(amounts):
+        raise InputError("--x names a component twice")
+    constants.update(amounts)
+    if file is None and not constants:
+        raise InputError("give a file, or one state as in --T 500C --p 2kbar --x H2O=0.9,CO2=0.1")
+    if file and output and file.exists() and output.exists() and output.samefile(file):
+        raise InputError(f"{output} is the input file; choose another name for the output")
+    reading = ReadOptions(
+        sheet=sheet,
+        encoding=encoding,
+        decimal={DecimalMark.POINT: ".", DecimalMark.COMMA: ",", None: None}[decimal],
+        units=_pairs("--unit", unit, "T=C"),
+        read_as=_pairs("--column", column, "Trapping=T_C"),
+        ignore=tuple(ignore or ()),
+        balance=balance,
+    )
+    return Request(file, model, output, constants, reading, quiet)
+
+
+def _measure(quantity: Quantity, text: str) -> tuple[str, str]:
+    number, unit = split_number(text) or ("", "")
+    if not quantity.dimension.unit(unit):
+        units = " or ".join(quantity.dimension.examples).replace("_per_", "/")
+        raise InputError(
+            f"--{quantity.name} needs a number and a unit such as {units}, not {text!r}"
+        )
+    return f"{quantity.name}_{unit.replace('/', '_per_')}", number
+
+
+def _amount(text: str) -> tuple[str, str]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    parts = split_number(value) if equals else ("1", "")
+    if not parts or not amount_unit(parts[1] or "x"):
+        raise InputError(f"--x: write {text!r} like CO2=0.1, CO2=10mol%, NaCl=10wt% or NaCl=2m")
+    if not canonical_name(name):
+        raise InputError(f"--x: {name!r} is not one of {', '.join(known_components())}")
+    number, unit = parts
+    return {"": f"x_{name}", "m": f"m_{name}"}.get(unit, f"{name}_{unit}"), number
+
+
+def _pairs(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts or ():
+        key, _, value = (part.strip() for part in text.rpartition("="))
+        if not (key and value):
+            raise InputError(f"{flag} is written like {example}, not {text!r}")
+        pairs[key] = value
+    return pairs
+
+
+def table_command(command: Callable[..., ExitCode]) -> Callable[..., ExitCode]:
+    """Give a command the shared arguments. It receives them as a `Request`, before its own."""
+    shared = inspect.signature(_request).parameters
+    _, *own = inspect.signature(command).parameters.values()
+
+    @wraps(command)
+    def run(**options: Any) -> ExitCode:
+        return command(_request(**{name: options.pop(name) for name in shared}), **options)
+
+    parameters = [*shared.values(), *own]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
