@@ -10,7 +10,7 @@ class Status(IntEnum):
     INVALID_INPUT = 1
     UNDEFINED = 2
     NO_ROOT = 3
-    UNSTABLE = 4
+    TOO_DENSE = 4
     NOT_CONVERGED = 5
 
     @property
@@ -29,7 +29,7 @@ _REASONS = {
     Status.INVALID_INPUT: "an input is not finite, or T, v or an amount has an impossible sign",
     Status.UNDEFINED: "the model's formulas have no value at this state",
     Status.NO_ROOT: "the model has no such phase at these conditions",
-    Status.UNSTABLE: "pressure rises with volume here, so no single phase can exist",
+    Status.TOO_DENSE: "the volume is below the smallest that the model allows",
     Status.NOT_CONVERGED: "the solver did not converge",
 }
 

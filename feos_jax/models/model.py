@@ -11,8 +11,12 @@ from jax import Array
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.ideal_gas import IdealGas
 from feos_jax.models.parameters import Parameter, split_element, suggestion
+from feos_jax.numerics.native import without_matrix_products
 
 Params = dict[str, Array]
+
+# Traced once, however many places call a model.
+_call = jax.jit(without_matrix_products, static_argnums=0)
 
 
 @dataclass(frozen=True)
@@ -83,23 +87,23 @@ class Model:
 
     def helmholtz(self, T: Array, V: Array, n: Array) -> Array:
         """The reduced residual Helmholtz energy A_res/RT of one state, in mol."""
-        return self.equation.helmholtz(self.params, T, V, n)
+        return _call(self.equation.helmholtz, self.params, T, V, n)
 
     def max_density(self, T: Array, x: Array) -> Array:
         """The molar density below which roots are sought."""
-        return self.equation.max_density(self.params, T, x)
+        return _call(self.equation.max_density, self.params, T, x)
 
     def is_defined(self, T: Array, x: Array) -> Array:
         """Whether the model's formulas have a value at one state."""
         defined = self.equation.defined
-        return jnp.array(True) if defined is None else defined(self.params, T, x)
+        return jnp.array(True) if defined is None else _call(defined, self.params, T, x)
 
     def in_range(self, T: Array, p: Array, x: Array) -> Array:
         """Whether one state lies within the published range."""
         (T_min, T_max), (p_min, p_max) = self.equation.T_range, self.equation.p_range
         inside = (T_min <= T) & (T_max >= T) & (p_min <= p) & (p_max >= p)
         covers = self.equation.covers
-        return inside if covers is None else inside & covers(self.params, x)
+        return inside if covers is None else inside & _call(covers, self.params, x)
 
     def with_params(self, /, **overrides: object) -> "Model":
         """A copy with some parameters replaced. The values may be traced.

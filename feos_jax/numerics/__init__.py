@@ -1,0 +1,1 @@
+"""Batching, small dense solves and implicit derivatives. No thermodynamics."""

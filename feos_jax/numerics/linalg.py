@@ -1,0 +1,46 @@
+"""Dense algebra on one point's small matrices, in plain arithmetic (see `native`)."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+
+def matvec(matrix: Array, vector: Array) -> Array:
+    """`matrix @ vector`."""
+    return jnp.sum(matrix * vector, -1)
+
+
+def value_and_jacobian(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
+    """A vector function and its derivatives, with the axis of `at` last."""
+    return jax.vmap(lambda t: jax.jvp(function, (at,), (t,)), out_axes=(None, -1))(np.eye(len(at)))
+
+
+def value_and_slope(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
+    """A function of a scalar and its derivative."""
+    return jax.jvp(function, (at,), (jnp.ones_like(at),))
+
+
+def solve(matrix: Array, right: Array) -> Array:
+    """Solve for a vector or a matrix by Gauss-Jordan elimination with scaled partial pivoting."""
+    size = len(matrix)
+    if size == 1:
+        return right / matrix[0, 0]
+    rows = np.arange(size)[:, None]
+    scale = lax.stop_gradient(1 / jnp.max(jnp.abs(matrix), 1, keepdims=True))
+
+    def eliminate(k: Array, table: Array) -> Array:
+        candidates = jnp.where(rows >= k, jnp.abs(lax.dynamic_slice_in_dim(table, k, 1, 1)), -1.0)
+        best = jnp.argmax(candidates)
+        pivot_row = lax.dynamic_slice_in_dim(table, best, 1)
+        table = lax.dynamic_update_slice_in_dim(
+            table, lax.dynamic_slice_in_dim(table, k, 1), best, 0
+        )
+        pivot_row = pivot_row / lax.dynamic_slice_in_dim(pivot_row, k, 1, 1)
+        column = lax.dynamic_slice_in_dim(table, k, 1, 1)
+        return jnp.where(rows == k, pivot_row, table - column * pivot_row)
+
+    table = jnp.concatenate([matrix, right.reshape(size, -1)], 1) * scale
+    return lax.fori_loop(0, size, eliminate, table)[:, size:].reshape(right.shape)

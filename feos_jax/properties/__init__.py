@@ -1,0 +1,1 @@
+"""Single phases: their density and their properties."""

@@ -1,0 +1,212 @@
+"""A batch of single phases, and their properties on demand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, overload
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from feos_jax.constants import STANDARD_PRESSURE
+from feos_jax.models.model import Model
+from feos_jax.numerics.arrays import as_array, is_traced, namespace, to_jax
+from feos_jax.numerics.batching import Shape, bound, pointwise, solve_pointwise
+from feos_jax.properties import formulas, mixing
+from feos_jax.properties import specification as spec
+from feos_jax.properties.arguments import broadcast, check_choice, report, specified
+from feos_jax.properties.density import Phase
+from feos_jax.properties.formulas import Point
+from feos_jax.status import Status
+
+_PHASE_CODES = {"stable": 0, "liquid": 1, "vapor": -1}
+
+
+class _Property:
+    """A property that is computed when first read.
+
+    One measured against the pure components names their pressure: "same" or "standard".
+    """
+
+    def __init__(self, formula: Callable[..., Array], doc: str, pure_at: str | None = None) -> None:
+        self.formula, self.__doc__, self.pure_at = formula, doc, pure_at
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, state: None, owner: type) -> "_Property": ...
+    @overload
+    def __get__(self, state: "State", owner: type) -> Array: ...
+    def __get__(self, state: "State | None", owner: type) -> Any:
+        return self if state is None else state.properties(self.name)[self.name]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class State:
+    """Single phases, one for each point of a batch. All values are SI and molar.
+
+    Attributes:
+        T, p, v, x: Temperature, pressure, molar volume and mole fractions.
+        status: A `Status` for each point. A failed point is NaN.
+        in_range: Whether a point succeeded and lies within the model's published range.
+    """
+
+    model: Model
+    T: Array
+    p: Array
+    v: Array
+    x: Array
+    status: Array
+    in_range: Array
+
+    density = _Property(formulas.density, "Mass density, kg/m³.")
+    Z = _Property(formulas.Z, "Compressibility factor pv/RT.")
+    ln_phi = _Property(formulas.ln_phi, "ln of the fugacity coefficients; NaN where p < 0.")
+    fugacity = _Property(formulas.fugacity, "Fugacities, Pa.")
+    mu = _Property(formulas.mu, "Chemical potentials, J/mol; -inf for an absent component.")
+    u = _Property(formulas.u, "Internal energy, J/mol.")
+    h = _Property(formulas.h, "Enthalpy, J/mol.")
+    s = _Property(formulas.entropy, "Entropy, J/(mol K).")
+    a = _Property(formulas.a, "Helmholtz energy, J/mol.")
+    g = _Property(formulas.g, "Gibbs energy, J/mol.")
+    cv = _Property(formulas.cv, "Isochoric heat capacity, J/(mol K).")
+    cp = _Property(formulas.cp, "Isobaric heat capacity, J/(mol K).")
+    speed_of_sound = _Property(formulas.speed_of_sound, "Speed of sound, m/s.")
+    expansivity = _Property(formulas.expansivity, "(d ln v/dT) at constant p, 1/K.")
+    compressibility = _Property(formulas.compressibility, "-(d ln v/dp) at constant T, 1/Pa.")
+    joule_thomson = _Property(formulas.joule_thomson, "(dT/dp) at constant h, K/Pa.")
+    isochore_slope = _Property(formulas.isochore_slope, "(dp/dT) at constant v, Pa/K.")
+    partial_molar_volume = _Property(formulas.partial_molar_volume, "By component, m³/mol.")
+    partial_molar_enthalpy = _Property(formulas.partial_molar_enthalpy, "By component, J/mol.")
+    second_virial = _Property(formulas.second_virial, "B of Z = 1 + B/v + C/v², m³/mol.")
+    third_virial = _Property(formulas.third_virial, "C of Z = 1 + B/v + C/v², m⁶/mol².")
+    activity = _Property(mixing.activity, "Against each pure component at T and p.", "same")
+    activity_1bar = _Property(mixing.activity, "Against each at T and 0.1 MPa.", "standard")
+    excess_volume = _Property(mixing.excess_volume, "m³/mol.", "same")
+    excess_internal_energy = _Property(mixing.excess_internal_energy, "J/mol.", "same")
+    excess_enthalpy = _Property(mixing.excess_enthalpy, "J/mol.", "same")
+    excess_entropy = _Property(mixing.excess_entropy, "J/(mol K).", "same")
+    excess_helmholtz_energy = _Property(mixing.excess_helmholtz_energy, "J/mol.", "same")
+    excess_gibbs_energy = _Property(mixing.excess_gibbs_energy, "J/mol.", "same")
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the batch."""
+        return self.status.shape
+
+    @property
+    def ok(self) -> Array:
+        """Whether each point succeeded."""
+        return to_jax(as_array(self.status) == Status.OK)
+
+    def properties(self, *names: str) -> dict[str, Array]:
+        """Several properties at once, which shares their work and their compilation."""
+        for name in names:
+            check_choice("a property", name, [*Point._fields, *_PROPERTIES])
+        known = self.__dict__.setdefault("_known", self._point._asdict())
+        missing = tuple(sorted(set(names) - set(known)))
+        computed = self._compute(missing) if missing else {}
+        # A traced value may belong to a loop or branch that ends before this state does.
+        known.update(computed if not is_traced(computed) else {})
+        return {name: computed[name] if name in computed else known[name] for name in names}
+
+    def __getitem__(self, index: Any) -> "State":
+        """Part of the batch. The index never reaches the axis of components."""
+        index = index if isinstance(index, tuple) else (index,)
+        xp = namespace(index, self._point, self.status)
+
+        def part(array: Array, *last: slice) -> Array:
+            return to_jax(xp.asarray(array)[(*index, *last)])
+
+        T, p, v, status, in_range = map(part, (self.T, self.p, self.v, self.status, self.in_range))
+        model = self.model
+        if stacked := np.ndim(model.molar_mass) - 1:
+            model = _spread(model, stacked, self.shape)
+            model = jax.tree.map(lambda a: part(a, *[slice(None)] * (a.ndim - self.T.ndim)), model)
+        return State(model, T, p, v, part(self.x, slice(None)), status, in_range)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={getattr(self, name)}" for name in (*Point._fields, "status"))
+        return f"State({self.model!r}, {values})"
+
+    @property
+    def _point(self) -> Point:
+        return Point(self.T, self.p, self.v, self.x)
+
+    def _compute(self, names: tuple[str, ...]) -> dict[str, Array]:
+        if np.ndim(self.model.molar_mass) > 1:  # vmap or scan stacked the model with the results
+            return jax.vmap(lambda state: state._compute(names))(self)
+        pressures = {_PROPERTIES[name].pure_at for name in names}
+        pure = {at: self._pure_components(at) for at in pressures if at is not None}
+        evaluate = bound(_evaluate, names=names)
+        return pointwise(evaluate, self.shape, self.model.unlabelled(), self._point, pure)
+
+    def _pure_components(self, at: str) -> Point:
+        T, p = as_array(self.T)[..., None], as_array(self.p)[..., None]
+        conditions = {"T": T, "p": p if at == "same" else STANDARD_PRESSURE}
+        shape, points = broadcast(self.model, conditions, "x", np.eye(self.x.shape[-1]))
+        return _solve_T_p(self.model, shape, points, "stable").point
+
+
+def _spread(model: Model, stacked: int, shape: Shape) -> Model:
+    """A model that was stacked along the first axes of a batch, repeated along the others."""
+
+    def spread(array: Array) -> Array:
+        xp = namespace(array)
+        array = xp.expand_dims(xp.asarray(array), tuple(range(stacked, len(shape))))
+        return xp.broadcast_to(array, (*shape, *array.shape[len(shape) :]))
+
+    return jax.tree.map(spread, model)
+
+
+_PROPERTIES = {name: item for name, item in vars(State).items() if isinstance(item, _Property)}
+
+
+def _evaluate(
+    model: Model, point: Point, pure: dict[str, Point], names: tuple[str, ...]
+) -> dict[str, Array]:
+    def value(item: _Property) -> Array:
+        references = () if item.pure_at is None else (pure[item.pure_at],)
+        return jax.numpy.where(point.T > 0, item.formula(model, point, *references), np.nan)
+
+    return {name: value(_PROPERTIES[name]) for name in names}
+
+
+def _solve_T_p(model: Model, shape: Shape, points: list[Any], phase: str) -> spec.Solved:
+    code = np.broadcast_to(np.int8(_PHASE_CODES[phase]), shape)
+    return solve_pointwise(spec.at_T_p, spec.restate_T_p, shape, model.unlabelled(), *points, code)
+
+
+def state(
+    model: Model,
+    *,
+    T: ArrayLike | None = None,
+    p: ArrayLike | None = None,
+    v: ArrayLike | None = None,
+    x: Any = None,
+    phase: Phase = "stable",
+) -> State:
+    """One phase at two of T (K), p (Pa) and v (m³/mol), whether or not it would split.
+
+    Args:
+        x: Amounts, components last; they are normalized. A pure fluid needs none.
+        phase: At given T and p, the root of lowest Gibbs energy, the densest or the thinnest.
+            Where the model has one root, all three give it.
+    """
+    given = specified("state", [("T", "p"), ("T", "v"), ("p", "v")], T=T, p=p, v=v)
+    check_choice("phase", phase, _PHASE_CODES)
+    if v is not None and phase != "stable":
+        raise ValueError("phase chooses a volume at given T and p; leave it out when v is given")
+    shape, points = broadcast(model, given, "x", x)
+    unstable: Any = False
+    if v is None:
+        solved = _solve_T_p(model, shape, points, phase)
+    elif p is None:
+        solved, unstable = pointwise(spec.at_T_v, shape, model.unlabelled(), *points)
+    else:
+        solved = solve_pointwise(spec.at_p_v, spec.restate_p_v, shape, model.unlabelled(), *points)
+    report("state", model, solved.status, solved.in_range, unstable)
+    return State(model, *solved.point, solved.status, solved.in_range)
