@@ -36,7 +36,7 @@ def root_of_positive(a: Array) -> Array:
 
 def brine(params: Params, n: Array) -> tuple[Array, Array]:
     """The amount of the aqueous component (Eq. 8b) and its salinity (Eq. 9), 0 if it is absent."""
-    water, salt = jnp.sum(n * params["is_water"]), jnp.sum(n * params["is_salt"])
+    water, salt = n @ params["is_water"], n @ params["is_salt"]
     present = water + salt > NEGLIGIBLE * jnp.sum(n)
     salt_mass = params["salt_molar_mass"] * salt
     mass = jnp.where(present, params["water_molar_mass"] * water + salt_mass, 1.0)
@@ -45,7 +45,7 @@ def brine(params: Params, n: Array) -> tuple[Array, Array]:
 
 def covolume(params: Params, n: Array, n_brine: Array, w: Array) -> Array:
     """B = n b, with Eq. 6c."""
-    return n_brine * polynomial(params["brine_b"], w) + jnp.sum(n * params["b"])
+    return n_brine * polynomial(params["brine_b"], w) + n @ params["b"]
 
 
 def helmholtz(params: Params, T: Array, V: Array, n: Array) -> Array:
@@ -63,12 +63,12 @@ def helmholtz(params: Params, T: Array, V: Array, n: Array) -> Array:
     K = jnp.exp(polynomial(params["ln_K"], 1 / T))
     root_T = jnp.sqrt(T)
     a_complex = 0.5 * ATM * R_ATM**2 * T**2 * root_T * K
-    n_complexing = jnp.sum(n * params["forms_complex"])
+    n_complexing = n @ params["forms_complex"]
 
     D = (
         n_brine**2 * a_brine
-        + jnp.sum(n**2 * a_gas)
-        + jnp.sum(gas[:, None] * gas * unlike_pairs(len(n)))
+        + n**2 @ a_gas
+        + gas @ unlike_pairs(len(n)) @ gas
         + 2 * n_brine * (root_a0_brine * jnp.sum(gas) + a_complex * n_complexing)
     )
     B = covolume(params, n, n_brine, w)
@@ -82,7 +82,7 @@ def max_density(params: Params, T: Array, x: Array) -> Array:
 
 def defined(params: Params, T: Array, x: Array) -> Array:
     """Salt exists only as a property of water."""
-    return (jnp.sum(x * params["is_water"]) > 0) | (jnp.sum(x * params["is_salt"]) == 0)
+    return (x @ params["is_water"] > 0) | (x @ params["is_salt"] == 0)
 
 
 def covers(params: Params, x: Array) -> Array:

@@ -3,6 +3,7 @@
 p = nRT/(V - B) - D/((V + δ1 B)(V + δ2 B)), where B = n b and D = n² a.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -36,25 +37,24 @@ def unlike_pairs(count: int) -> np.ndarray:
 def quadratic_mixing(n: Array, root_a: Array, kij: Array) -> Array:
     """D = ΣΣ n_i n_j sqrt(a_i a_j) (1 - k_ij). A gradient leaves k_ii at zero."""
     weight = n * root_a
-    return jnp.sum(weight[:, None] * weight * (1 - kij * unlike_pairs(len(n))))
+    return weight @ (1 - kij * unlike_pairs(len(n))) @ weight
 
 
 @dataclass(frozen=True)
 class SoaveCubic:
-    """A cubic with α = [1 + m (1 - sqrt(T/Tc))]², where m is quadratic in the acentric factor."""
+    """A cubic with α = [1 + m (1 - sqrt(T/Tc))]², where m is a function of the acentric factor."""
 
     Omega_a: float
     Omega_b: float
     delta1: float
     delta2: float
-    m: tuple[float, float, float]
+    m: Callable[[Array], Array]
 
     def covolume(self, params: Params, n: Array) -> Array:
-        return jnp.sum(n * (self.Omega_b * GAS_CONSTANT * params["Tc"] / params["pc"]))
+        return n @ (self.Omega_b * GAS_CONSTANT * params["Tc"] / params["pc"])
 
     def helmholtz(self, params: Params, T: Array, V: Array, n: Array) -> Array:
-        Tc, pc, omega = params["Tc"], params["pc"], params["omega"]
-        m = self.m[0] + self.m[1] * omega + self.m[2] * omega**2
+        Tc, pc, m = params["Tc"], params["pc"], self.m(params["omega"])
         # The bracket turns negative far above Tc, but sqrt(a_i a_j) stays positive.
         root_alpha = jnp.abs(1 + m - m / jnp.sqrt(Tc) * jnp.sqrt(T))
         root_a = GAS_CONSTANT * Tc * jnp.sqrt(self.Omega_a / pc) * root_alpha

@@ -12,8 +12,9 @@ from jax import Array
 
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.model import Equation, Model, ModelInfo, Params
-from feos_jax.models.parameters import Parameter, as_floats, is_traced, suggestion
+from feos_jax.models.parameters import Parameter, as_floats, suggestion
 from feos_jax.models.pure import component_names, formula, pure_data
+from feos_jax.numerics.arrays import is_traced
 
 PerComponent = Mapping[str, float] | Sequence[float] | None
 

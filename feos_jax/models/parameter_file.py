@@ -155,8 +155,8 @@ def _layers(document: Table) -> list[Table]:
         raise ValueError(f"format is {document['format']!r}, but this version reads only {FORMAT}")
     _only("", document, _FIELDS)
     for field, value in document.items():
-        kind = _FIELDS[field]
-        if type(value) is not kind or (kind is list and any(type(v) is not str for v in value)):
+        kind, items = _FIELDS[field], value if isinstance(value, list) else []
+        if type(value) is not kind or not all(isinstance(item, str) for item in items):
             raise ValueError(f"{field} must be {_TYPE_NAMES[kind]}, not {value!r}")
     if "extends" not in document:
         return [document]
@@ -168,7 +168,7 @@ def _merged(layers: list[Table], field: str) -> Table:
     return {key: value for layer in layers for key, value in layer.get(field, {}).items()}
 
 
-def _only(field: str, table: object, allowed: Collection[str]) -> None:
+def _only(field: str, table: Any, allowed: Collection[str]) -> None:
     """Raise unless a value is a table that holds no other keys than those allowed."""
     if not isinstance(table, dict):
         raise ValueError(f"{field} must be a table, not {table!r}")

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from feos_jax.numerics.arrays import is_traced, namespace
 
 Key = tuple[str, ...]
 
@@ -36,11 +37,6 @@ def split_element(text: str) -> tuple[str, Key]:
     """``"kij[CO2,CH4]"`` as ``("kij", ("CO2", "CH4"))``. A bare name has an empty key."""
     match = _ELEMENT.fullmatch(text.strip())
     return (match[1], split_key(match[2] or "")) if match else (text, ())
-
-
-def is_traced(value: object) -> bool:
-    """Whether a JAX transformation hides the numbers in a value."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
 def as_floats(name: str, value: object) -> Array:
@@ -176,5 +172,4 @@ class Parameter:
         chosen = np.zeros(np.shape(array), bool)
         for position in positions:
             chosen[position] = True
-        where = jnp.where if is_traced((array, new)) else np.where
-        return where(chosen, new, array)  # type: ignore[return-value]
+        return namespace(array, new).where(chosen, new, array)

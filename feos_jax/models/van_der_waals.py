@@ -10,7 +10,7 @@ R = 8.31451  # J/(mol K), the value that reproduces the paper's examples
 
 
 def covolume(params: Params, n: Array) -> Array:
-    return jnp.sum(n * (R * params["Tc"] / (8 * params["pc"])))
+    return n @ (R * params["Tc"] / (8 * params["pc"]))
 
 
 def helmholtz(params: Params, T: Array, V: Array, n: Array) -> Array:
