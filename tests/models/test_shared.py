@@ -1,0 +1,223 @@
+"""What every model must obey. A new model joins with one entry in CASES."""
+
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import feos_jax as fj
+
+pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
+
+
+@dataclass
+class Case:
+    """A mixture, and a box of one-phase states around it."""
+
+    name: str
+    mixture: dict[str, float]
+    T: tuple[float, float]
+    p: tuple[float, float]
+    absent: list[set[str]]  # components that may be missing together; the last set is also dropped
+    overrides: dict = field(default_factory=dict)
+
+    def model(self, components=None):
+        return fj.model(self.name, components or list(self.mixture), **self.overrides)
+
+    def states(self, count=12):
+        rng = np.random.default_rng(1)
+        x = np.array(list(self.mixture.values())) * rng.uniform(0.7, 1.3, (count, self.size))
+        T, p = rng.uniform(*self.T, count), np.exp(rng.uniform(*np.log(self.p), count))
+        return T, p, x / x.sum(-1, keepdims=True)
+
+    def states_with_zeros(self):
+        T, p, x = self.states(len(self.absent))
+        x *= [[name not in absent for name in self.mixture] for absent in self.absent]
+        return T, p, x / x.sum(-1, keepdims=True)
+
+    @property
+    def size(self):
+        return len(self.mixture)
+
+
+def cubic(name):
+    return Case(
+        name,
+        {"H2O": 0.3, "CO2": 0.5, "CH4": 0.2},
+        T=(660.0, 1200.0),
+        p=(1e6, 5e8),
+        absent=[{"H2O"}, {"H2O", "CO2"}, {"CO2", "CH4"}, {"CH4"}],
+        overrides={"kij[H2O,CO2]": 0.12},
+    )
+
+
+CASES = [
+    cubic("vdw"),
+    cubic("pr"),
+    cubic("srk"),
+    Case(
+        "bowers-helgeson",
+        {"H2O": 0.6, "CO2": 0.2, "CH4": 0.1, "N2": 0.07, "NaCl": 0.03},
+        T=(700.0, 1200.0),
+        p=(5e7, 9e8),
+        absent=[
+            {"NaCl"},
+            {"CO2", "CH4", "N2"},
+            {"CO2", "CH4", "N2", "NaCl"},
+            {"H2O", "CO2", "CH4", "NaCl"},
+            {"H2O", "NaCl"},
+        ],
+    ),
+]
+
+SCALARS = ["p", "v", "Z", "u", "h", "s", "a", "g", "cv", "cp", "speed_of_sound", "density"]
+SCALARS += ["expansivity", "compressibility", "second_virial"]
+VECTORS = ["ln_phi", "mu", "partial_molar_volume", "partial_molar_enthalpy"]
+
+
+@pytest.fixture(params=CASES, ids=lambda case: case.name, scope="module")
+def case(request):
+    return request.param
+
+
+def evaluate(eos, **conditions):
+    """Always the same properties, so that each model compiles them once."""
+    state = fj.state(eos, **conditions)
+    assert np.all(state.ok)
+    values = state.properties(*SCALARS, *VECTORS)
+    return SimpleNamespace(**{name: np.asarray(value) for name, value in values.items()})
+
+
+def slope(function, step):
+    """The derivative at 0 by a central difference of fourth order."""
+    near, far = function(step) - function(-step), function(2 * step) - function(-2 * step)
+    return (8 * near - far) / (12 * step)
+
+
+def test_every_model_has_a_case():
+    assert {case.name for case in CASES} >= set(fj.available_models())
+
+
+def test_euler_relations(case):
+    eos, (T, p, x) = case.model(), case.states()
+    s = evaluate(eos, T=T, p=p, x=x)
+    assert_allclose((x * s.mu).sum(-1), s.g, rtol=1e-10, atol=1e-6)
+    assert_allclose((x * s.partial_molar_volume).sum(-1), s.v, rtol=1e-10)
+    assert_allclose((x * s.partial_molar_enthalpy).sum(-1), s.h, rtol=1e-10, atol=1e-6)
+    assert_allclose(s.u + p * s.v - T * s.s, s.g, rtol=1e-10, atol=1e-6)
+
+
+def test_gibbs_duhem(case):
+    """Σ x dμ = v dp - s dT, along a path on which T, p and x all change."""
+    eos, (T, p, x) = case.model(), case.states()
+    dx = x * np.random.default_rng(2).normal(size=x.shape)
+    s = evaluate(eos, T=T, p=p, x=x)
+    d_mu = slope(lambda e: evaluate(eos, T=T * (1 + e), p=p * (1 + e), x=x + e * dx).mu, 1e-4)
+    assert_allclose((x * d_mu).sum(-1), s.v * p - s.s * T, rtol=1e-7, atol=1e-4)
+
+
+def test_ideal_gas_limit(case):
+    eos, (T, _, x) = case.model(), case.states()
+    s, R = evaluate(eos, T=T, p=np.ones_like(T), x=x), eos.gas_constant
+    assert_allclose(s.v, R * T, rtol=1e-6)
+    assert_allclose(s.ln_phi, 0, atol=1e-6)
+    assert_allclose(s.cp - s.cv, R, rtol=1e-6)
+    # What is left at 1 Pa is about 1e-8, and must be the second virial term and not round-off.
+    assert_allclose((x * s.ln_phi).sum(-1), s.second_virial / (R * T), rtol=1e-5, atol=1e-15)
+
+
+def test_derivatives_in_temperature_and_pressure(case):
+    eos, (T, p, x) = case.model(), case.states()
+    s = evaluate(eos, T=T, p=p, x=x)
+
+    def by_T(name):
+        return slope(lambda e: getattr(evaluate(eos, T=T + e, p=p, x=x), name), 0.05)
+
+    def by_p(name):
+        return slope(lambda e: getattr(evaluate(eos, T=T, p=p * (1 + e), x=x), name), 1e-3) / p
+
+    assert_allclose(-by_T("g"), s.s, rtol=1e-7, atol=1e-7)
+    assert_allclose(by_p("g"), s.v, rtol=1e-7)
+    assert_allclose(by_T("h"), s.cp, rtol=1e-7)
+    assert_allclose(by_T("v") / s.v, s.expansivity, rtol=1e-7)
+    assert_allclose(-by_p("v") / s.v, s.compressibility, rtol=1e-7)
+    cv = by_T("h") + T * by_T("v") ** 2 / by_p("v")
+    assert_allclose(cv, s.cv, rtol=1e-6)
+    assert_allclose(s.cp / cv / by_p("density"), s.speed_of_sound**2, rtol=1e-6)
+
+
+def test_derivatives_in_amounts(case):
+    eos, (T, p, x) = case.model(), case.states()
+    s = evaluate(eos, T=T, p=p, x=x)
+    pairs = {"g": "mu", "v": "partial_molar_volume", "h": "partial_molar_enthalpy"}
+    for i, added in enumerate(np.eye(case.size)):
+
+        def totals(e, added=added):
+            changed = evaluate(eos, T=T, p=p, x=x + e * added)
+            return (1 + e) * np.array([getattr(changed, name) for name in pairs])
+
+        for found, name in zip(slope(totals, 2e-5), pairs.values(), strict=True):
+            expected = getattr(s, name)
+            assert_allclose(found, expected[:, i], rtol=1e-6, atol=1e-7 * np.abs(expected).max())
+
+
+def test_reordered_components(case):
+    T, p, x = case.states()
+    order = np.roll(np.arange(case.size), 1)
+    reordered = case.model([list(case.mixture)[i] for i in order])
+    s, other = evaluate(case.model(), T=T, p=p, x=x), evaluate(reordered, T=T, p=p, x=x[:, order])
+    for name in SCALARS + VECTORS:
+        expected = getattr(s, name)[:, order] if name in VECTORS else getattr(s, name)
+        assert_allclose(getattr(other, name), expected, rtol=1e-9, err_msg=name)
+
+
+def test_zero_fractions_are_the_limit_of_small_ones(case):
+    eos, (T, p, x) = case.model(), case.states_with_zeros()
+    s = evaluate(eos, T=T, p=p, x=x)
+    trace = evaluate(eos, T=T, p=p, x=np.where(x == 0, 1e-14, x))
+    for name in SCALARS:
+        assert_allclose(getattr(s, name), getattr(trace, name), rtol=1e-8, err_msg=name)
+    assert_allclose(s.ln_phi[x > 0], trace.ln_phi[x > 0], rtol=1e-8, atol=1e-10)
+    for name in ("ln_phi", "partial_molar_volume", "partial_molar_enthalpy"):
+        assert np.isfinite(getattr(s, name)).all(), name
+
+
+def test_a_zero_fraction_is_the_same_as_a_missing_component(case):
+    T, _, x = (values[-1] for values in case.states_with_zeros())
+    subset = case.model([name for name in case.mixture if name not in case.absent[-1]])
+    energy = jax.jit(lambda eos, n: eos.helmholtz(T, 1e-4, n))
+    assert_allclose(energy(subset, x[x > 0]), energy(case.model(), x), rtol=1e-12)
+
+
+def test_gradients_are_finite_at_zero_fractions(case):
+    """Reverse mode through the density solver, to the inputs and to every parameter."""
+    eos, (T, p, x) = case.model(), case.states_with_zeros()
+
+    def total(eos, T, p, x):
+        return jnp.sum(fj.state(eos, T=T, p=p, x=x).ln_phi)
+
+    gradients = jax.jit(jax.grad(total, (0, 1, 2, 3)))(eos, T, p, x)
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradients))
+    by_T = slope(lambda e: evaluate(eos, T=T + e, p=p, x=x).ln_phi.sum(-1), 0.05)
+    assert_allclose(gradients[1], by_T, rtol=1e-6, atol=1e-10)
+
+
+def test_third_derivatives_are_finite_at_zero_fractions(case):
+    """Critical points need them."""
+    eos, (T, _, x) = case.model(), case.states_with_zeros()
+
+    def along_a_line(e, T, n):
+        return eos.helmholtz(T + e, 1e-4, n + e)
+
+    third = jax.jit(jax.vmap(jax.jacfwd(jax.jacfwd(jax.jacfwd(along_a_line))), (None, 0, 0)))
+    assert np.isfinite(third(0.0, T, x)).all()
+
+
+def test_leaves_are_float64_and_equations_are_shared(case):
+    eos, other = case.model(), case.model(list(case.mixture)[::-1])
+    assert {leaf.dtype for leaf in jax.tree.leaves(eos)} == {np.dtype(np.float64)}
+    assert jax.tree.structure(eos.unlabelled()) == jax.tree.structure(other.unlabelled())
