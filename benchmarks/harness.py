@@ -1,0 +1,193 @@
+"""Times a public call beside a peer library in one run, once both give the same answer."""
+
+import argparse
+import multiprocessing
+import os
+import platform
+import re
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+Inputs = Sequence[np.ndarray]
+
+
+@dataclass(frozen=True)
+class Case:
+    """One job. `ours` takes whole arrays, and `peer` one row of each of `peer_inputs`.
+
+    `convert` brings the peer's answers into our form, outside the timing.
+    """
+
+    name: str
+    ours: Callable[..., Any]
+    inputs: Inputs
+    peer_name: str
+    peer: Callable[..., Any]
+    peer_inputs: Inputs
+    tolerance: float
+    convert: Callable[[list[Any]], np.ndarray] = np.array
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Seconds a point in the fastest run. CPU time is summed over all threads."""
+
+    wall: float
+    cpu: float
+
+
+@dataclass(frozen=True)
+class Result:
+    name: str
+    peer_name: str
+    first_call: float
+    ours: Timing
+    peer: Timing
+    difference: float
+    recompilations: int
+
+
+Builder = Callable[[int, int], Case]
+
+
+def run(
+    description: str | None, builders: Sequence[Builder], points: int, peer_points: int
+) -> None:
+    """A benchmark's main program. A builder makes a case from the two counts of points.
+
+    Each case gets a new process, so that its first call finds nothing compiled. For the same
+    reason a builder must compute nothing with feos_jax.
+    """
+    arguments = _options(description, points, peer_points)
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
+        results = [pool.submit(_measure, build, arguments).result() for build in builders]
+    _report(results, arguments)
+
+
+def _options(description: str | None, points: int, peer_points: int) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.ArgumentDefaultsHelpFormatter
+    )
+    parser.add_argument("--points", type=int, default=points, help="points in a batch")
+    parser.add_argument(
+        "--peer-points", type=int, default=peer_points, help="how many of them a peer computes"
+    )
+    parser.add_argument("--repeats", type=int, default=5, help="runs, of which the fastest counts")
+    arguments = parser.parse_args()
+    if min(arguments.points, arguments.peer_points, arguments.repeats) < 1:
+        parser.error("counts must be at least 1")
+    arguments.peer_points = min(arguments.peer_points, arguments.points)
+    return arguments
+
+
+def _measure(build: Builder, arguments: argparse.Namespace) -> Result:
+    """Raises if any point fails, or differs from the peer by more than the tolerance."""
+    jax.config.update("jax_enable_compilation_cache", False)
+    case, repeats = build(arguments.points, arguments.peer_points), arguments.repeats
+    points, rows = len(case.inputs[0]), _rows(case.peer_inputs)
+
+    def ours(count: int = points) -> np.ndarray:
+        return np.asarray(case.ours(*(values[:count] for values in case.inputs)))
+
+    def peer() -> list[Any]:
+        return [case.peer(*row) for row in rows]
+
+    start = time.perf_counter()
+    compilations = _count_compilations(ours)
+    first_call = time.perf_counter() - start
+    if not compilations:
+        raise RuntimeError(f"{case.name}: the first call was not seen to compile")
+
+    answer = ours()
+    if not np.isfinite(answer).all():
+        raise RuntimeError(f"{case.name}: {np.sum(~np.isfinite(answer))} values are not finite")
+    difference = float(np.max(np.abs(answer[: len(rows)] - case.convert(peer()))))
+    if not difference <= case.tolerance:
+        raise RuntimeError(f"{case.name}: differs from {case.peer_name} by {difference:.1e}")
+
+    return Result(
+        case.name,
+        case.peer_name,
+        first_call,
+        ours=_fastest(ours, points, repeats),
+        peer=_fastest(peer, len(rows), repeats),
+        difference=difference,
+        recompilations=_count_compilations(lambda: ours(points - points // 3)),
+    )
+
+
+def _count_compilations(call: Callable[[], Any]) -> int:
+    events = []
+
+    def listener(event: str, duration_secs: float, **_: Any) -> None:
+        events.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listener)
+    try:
+        call()
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listener)
+    return events.count("/jax/core/compile/backend_compile_duration")
+
+
+def _report(results: Sequence[Result], arguments: argparse.Namespace) -> None:
+    """Prints the machine and a Markdown table with one column for each case."""
+    print(f"{_processor()}, {_cores()} cores; device {jax.devices()[0].device_kind}")
+    print(f"Python {platform.python_version()}, jax {jax.__version__}")
+    print(
+        f"{arguments.points:,} points (peers: the first {arguments.peer_points:,}, "
+        f"called from Python), fastest of {arguments.repeats} runs"
+    )
+    rows: dict[str, Callable[[Result], str]] = {
+        "first call, s": lambda r: f"{r.first_call:.2f}",
+        "wall time, ns a point": lambda r: f"{r.ours.wall * 1e9:,.0f}",
+        "CPU time, ns a point": lambda r: f"{r.ours.cpu * 1e9:,.0f}",
+        "peer": lambda r: f"{r.peer_name} {version(r.peer_name)}",
+        "peer's wall time, ns a point": lambda r: f"{r.peer.wall * 1e9:,.0f}",
+        "peer's CPU time, ns a point": lambda r: f"{r.peer.cpu * 1e9:,.0f}",
+        "speed-up in wall time": lambda r: f"{r.peer.wall / r.ours.wall:.1f}×",
+        "speed-up in CPU time": lambda r: f"{r.peer.cpu / r.ours.cpu:.1f}×",
+        "largest difference from the peer": lambda r: f"{r.difference:.0e}",
+        "compilations for 2/3 of the batch": lambda r: f"{r.recompilations}",
+    }
+    table = Table("", *(result.name for result in results), box=box.MARKDOWN)
+    for label, cell in rows.items():
+        table.add_row(label, *map(cell, results))
+    Console(width=200).print(table)
+
+
+def _rows(inputs: Inputs) -> list[tuple[Any, ...]]:
+    """Split beforehand, so that the peer isn't charged for indexing."""
+    return list(zip(*(a.tolist() if a.ndim == 1 else list(a) for a in inputs), strict=True))
+
+
+def _fastest(call: Callable[[], Any], points: int, repeats: int) -> Timing:
+    timings = []
+    for _ in range(repeats):
+        wall, cpu = time.perf_counter(), time.process_time()
+        call()
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        timings.append(Timing(wall / points, cpu / points))
+    return min(timings, key=lambda timing: timing.wall)
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return name[1] if name else platform.processor() or platform.machine()
+
+
+def _cores() -> int | None:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
