@@ -1,5 +1,6 @@
 """The `feos-jax` command. Each subcommand is a file, registered here."""
 
+import gc
 import signal
 import sys
 from importlib import metadata
@@ -45,6 +46,9 @@ def _options(
 
 def main() -> None:
     enable_compilation_cache()
+    # Rows of cells hold no cycles, yet each batch would set off collections of the whole heap.
+    gc.freeze()
+    gc.set_threshold(100_000)
     # Unwinding removes an unfinished output file, which the default action would leave.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     app(prog_name="feos-jax")

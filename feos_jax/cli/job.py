@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from feos_jax.cli.exits import ExitCode
 from feos_jax.cli.source import Source
-from feos_jax.cli.summary import Summary
+from feos_jax.cli.summary import Summary, rows_text
 from feos_jax.cli.terminal import TerminalWriter, progress_bar
 from feos_jax.io.states import States
 from feos_jax.io.table import Rows
@@ -58,7 +58,8 @@ def run(
                 pa.record_batch([*states.cells, *added.values()], names=[*names, *added]), numeric
             )
             summary.add(rows.numbers, status, in_range, problems, names)
-            bar.update(task, description=f"{summary.rows:,} rows", total=1, completed=rows.progress)
+            summary.count_gaps({name: added[name].null_count for name in results.columns})
+            bar.update(task, description=rows_text(summary.rows), total=1, completed=rows.progress)
     summary.print(findings())
     return ExitCode.ROWS_FAILED if summary.failures else ExitCode.OK
 

@@ -26,6 +26,7 @@ class Summary:
         self.rows = 0
         self.failures: Counter[str] = Counter()
         self._outside = 0
+        self._empty_cells: Counter[str] = Counter()
         self._examples: list[str] = []
         self._names = source.table.names
 
@@ -46,6 +47,9 @@ class Summary:
                 f"row {numbers[row]}, {problem}" if self._source.request.file else problem
             )
 
+    def count_gaps(self, empty_cells: dict[str, int]) -> None:
+        self._empty_cells.update(empty_cells)
+
     def print(self, findings: list[str]) -> None:
         request, failed = self._source.request, self.failures.total()
         if not request.quiet:
@@ -53,6 +57,8 @@ class Summary:
                 say(line, "dim")
             for line in findings:
                 say(line)
+            if gaps := [name for name, count in self._empty_cells.items() if count > failed]:
+                say(f"Undefined in some rows, and left empty: {', '.join(gaps)}.", "yellow")
             if self._outside:
                 info = self._source.eos.info
                 say(

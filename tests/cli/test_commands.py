@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import feos_jax as fj
 from feos_jax.cli import app, job
 from feos_jax.cli.cache import cache_folder
-from feos_jax.cli.columns import COLUMNS
+from feos_jax.cli.columns import COLUMNS, Column
 from feos_jax.cli.terminal import TerminalWriter
 from feos_jax.io import limits
 from feos_jax.io.writing import DelimitedWriter, finishing
@@ -181,3 +181,10 @@ def test_cache_folder(monkeypatch):
     for setting, expected in [("cache", Path("cache")), ("in.csv/cache", None), ("", None)]:
         monkeypatch.setenv("FEOS_JAX_CACHE", setting)
         assert cache_folder() == expected
+
+
+def test_property_without_a_value_is_empty_and_reported(monkeypatch):
+    monkeypatch.setitem(COLUMNS, "Z", Column("Z", "Z", lambda Z: Z * [np.nan, 1]))
+    result = props("in.csv")
+    assert (result.exit_code, columns(result)["Z"][0]) == (0, "")
+    assert "left empty: Z." in result.stderr
