@@ -12,6 +12,10 @@ class Status(IntEnum):
     NO_ROOT = 3
     TOO_DENSE = 4
     NOT_CONVERGED = 5
+    NO_SATURATION = 6
+    TOO_MANY_PHASES = 7
+    NO_CRITICAL_POINT = 8
+    NO_SPINODAL = 9
 
     @property
     def label(self) -> str:
@@ -31,6 +35,10 @@ _REASONS = {
     Status.NO_ROOT: "the model has no such phase at these conditions",
     Status.TOO_DENSE: "the volume is below the smallest that the model allows",
     Status.NOT_CONVERGED: "the solver did not converge",
+    Status.NO_SATURATION: "the fluid has no such phase boundary at these conditions",
+    Status.TOO_MANY_PHASES: "more than three fluid phases coexist",
+    Status.NO_CRITICAL_POINT: "the fluid has no critical point",
+    Status.NO_SPINODAL: "the fluid has no limit of stability at these conditions",
 }
 
 

@@ -85,9 +85,12 @@ def defined(params: Params, T: Array, x: Array) -> Array:
     return (x @ params["is_water"] > 0) | (x @ params["is_salt"] == 0)
 
 
-def covers(params: Params, x: Array) -> Array:
+def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
+    """Brines were fitted in a narrower range than dry gases were checked in."""
+    n_brine, w = brine(params, x)
+    fitted = (T >= params["brine_min_T"]) & (p >= params["brine_min_p"])
     # The margin keeps a brine made up at exactly the limit inside it.
-    return brine(params, x)[1] <= params["max_salinity"] + 1e-3
+    return (n_brine == 0) | (fitted & (w <= params["max_salinity"] + 1e-3))
 
 
 _A_UNIT = "K^0.5 cm6/mol2"
@@ -106,6 +109,8 @@ DEFINITION = Definition(
         Parameter("water_molar_mass", "g/mol", axes=0, domain="positive"),
         Parameter("salt_molar_mass", "g/mol", axes=0, domain="positive"),
         Parameter("max_salinity", "wt%", axes=0, domain="non-negative"),
+        Parameter("brine_min_T", "K", axes=0, domain="non-negative"),
+        Parameter("brine_min_p", "Pa", axes=0, domain="non-negative"),
         Parameter("is_water", default=0.0, domain="flag"),
         Parameter("is_salt", default=0.0, domain="flag"),
         Parameter("forms_complex", default=0.0, domain="flag"),

@@ -33,7 +33,7 @@ def custom_model(
     T_range: tuple[float, float] = (0.0, math.inf),
     p_range: tuple[float, float] = (-math.inf, math.inf),
     defined: Callable[[Params, Array, Array], Array] | None = None,
-    covers: Callable[[Params, Array], Array] | None = None,
+    covers: Callable[[Params, Array, Array, Array], Array] | None = None,
     gas_constant: float = GAS_CONSTANT,
 ) -> Model:
     """Your own equation of state, which then works wherever a published one does.
@@ -48,7 +48,7 @@ def custom_model(
         name: What messages call the model.
         T_range, p_range: States outside these, in K and Pa, are flagged.
         defined: ``(params, T, x) -> bool``, false where the formulas have no value.
-        covers: ``(params, x) -> bool``, false for compositions that are to be flagged.
+        covers: ``(params, T, p, x) -> bool``, false for further states that are to be flagged.
         gas_constant: The value of R that the parameters were fitted with.
     """
     names = component_names(components)

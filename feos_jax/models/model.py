@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.tree_util import Partial
 
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.ideal_gas import IdealGas
 from feos_jax.models.parameters import Parameter, split_element, suggestion
-from feos_jax.numerics.native import without_matrix_products
+from feos_jax.numerics.staging import stage, without_matrix_products
 
 Params = dict[str, Array]
 
@@ -28,7 +29,7 @@ class Equation:
         max_density: ``(params, T, x) -> mol/m³``. Roots are sought below it, so it is the
             repulsive pole, or lies between the densest fluid and any false root above it.
         defined: ``(params, T, x) -> bool``, false where the formulas have no value.
-        covers: ``(params, x) -> bool``, false for compositions outside the published range.
+        covers: ``(params, T, p, x) -> bool``, for limits of the range that depend on composition.
         T_range, p_range: The published range, in K and Pa.
         gas_constant: The value of R that the parameters were fitted with.
     """
@@ -36,7 +37,7 @@ class Equation:
     helmholtz: Callable[[Params, Array, Array, Array], Array]
     max_density: Callable[[Params, Array, Array], Array]
     defined: Callable[[Params, Array, Array], Array] | None = None
-    covers: Callable[[Params, Array], Array] | None = None
+    covers: Callable[[Params, Array, Array, Array], Array] | None = None
     T_range: tuple[float, float] = (0.0, math.inf)
     p_range: tuple[float, float] = (-math.inf, math.inf)
     gas_constant: float = GAS_CONSTANT
@@ -89,6 +90,11 @@ class Model:
         """The reduced residual Helmholtz energy A_res/RT of one state, in mol."""
         return _call(self.equation.helmholtz, self.params, T, V, n)
 
+    def at_temperature(self, T: Array) -> Partial:
+        """`helmholtz` as a function of (n, V), with the terms in T alone computed once."""
+        function = Partial(_amounts_first, Partial(self.equation.helmholtz, self.params))
+        return stage(function, T, rest=(self.molar_mass, T))
+
     def max_density(self, T: Array, x: Array) -> Array:
         """The molar density below which roots are sought."""
         return _call(self.equation.max_density, self.params, T, x)
@@ -103,7 +109,7 @@ class Model:
         (T_min, T_max), (p_min, p_max) = self.equation.T_range, self.equation.p_range
         inside = (T_min <= T) & (T_max >= T) & (p_min <= p) & (p_max >= p)
         covers = self.equation.covers
-        return inside if covers is None else inside & _call(covers, self.params, x)
+        return inside if covers is None else inside & _call(covers, self.params, T, p, x)
 
     def with_params(self, /, **overrides: object) -> "Model":
         """A copy with some parameters replaced. The values may be traced.
@@ -128,3 +134,7 @@ class Model:
 
     def __repr__(self) -> str:
         return f"Model({self.name!r}, {list(self.components)})"
+
+
+def _amounts_first(helmholtz: Callable[..., Array], T: Array, n: Array, V: Array) -> Array:
+    return helmholtz(T, V, n)

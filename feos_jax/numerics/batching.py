@@ -65,7 +65,7 @@ def _flatten(
     function: Callable[..., Any], shape: Shape, shared: Any, points: tuple[Any, ...]
 ) -> tuple[Kernel, list[Any]]:
     leaves, tree = jax.tree.flatten((shared, *points))
-    n_shared, count = tree.children()[0].num_leaves, math.prod(shape)
+    n_shared, count = len(jax.tree.leaves(shared)), math.prod(shape)
     arrays = [as_array(leaf) for leaf in leaves]
     arrays[n_shared:] = [a.reshape(count, *a.shape[len(shape) :]) for a in arrays[n_shared:]]
     is_shared = tuple(k < n_shared for k in range(len(arrays)))

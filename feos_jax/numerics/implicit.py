@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
@@ -36,10 +35,10 @@ def _implicit_root_jvp(
 
     def flat_residual(unknowns: Array, changed: dict[int, Array]) -> Array:
         leaves = [changed.get(k, arg) for k, arg in enumerate(args)]
-        return jnp.ravel(residual(unknowns.reshape(root.shape), *tree.unflatten(leaves)))
+        return jnp.ravel(residual(unknowns.reshape(root.shape), *jax.tree.unflatten(tree, leaves)))
 
     unknowns = jnp.ravel(root)
     _, jacobian = value_and_jacobian(lambda u: flat_residual(u, {}), unknowns)
     _, drift = jax.jvp(partial(flat_residual, unknowns), ({k: args[k] for k in varied},), (varied,))
     # Through the inverse, the tangent meets only products and sums, which reverse mode transposes.
-    return root, -matvec(solve(jacobian, np.eye(root.size)), drift).reshape(root.shape)
+    return root, -matvec(solve(jacobian, jnp.eye(root.size)), drift).reshape(root.shape)

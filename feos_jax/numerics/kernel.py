@@ -17,12 +17,12 @@ from jax.custom_batching import custom_vmap
 from feos_jax.numerics import native
 from feos_jax.numerics.arrays import aligned_empty, is_traced, namespace
 
-# A compiled block holds about this many numbers: enough to hide Python's overhead on a long
-# batch, few enough to stay in cache and to cost a single point little.
-_NUMBERS_PER_BLOCK = {"cpu": 2**17}
+# A compiled block holds about this many numbers: enough to hide Python's overhead.
+_NUMBERS_PER_BLOCK = {"cpu": 2**19}
 _NUMBERS_PER_ACCELERATOR_BLOCK = 2**23
-# Short programs without branches gain from the CPU's vector instructions.
-_VECTOR_LANES, _LONGEST_VECTORIZED_PROGRAM = 8, 400
+# Points that advance together on the CPU: in a short program without branches, which gains
+# from vector instructions, and in one that cannot compile to one function.
+_VECTOR_LANES, _LONGEST_VECTORIZED_PROGRAM = 32, 300
 _FALLBACK_LANES = 256
 
 
@@ -76,13 +76,9 @@ def _trace(function: Callable[..., Any], types: tuple[Any, ...], platform: str) 
         return _Program(jitted, outputs, block, block, is_native=False)
     if native.obstacles(jaxpr):
         return _Program(jitted, outputs, block, _FALLBACK_LANES, is_native=False)
-    names = [operation.primitive.name for operation in native.operations(jaxpr)]
-    vectorize = (
-        len(names) <= _LONGEST_VECTORIZED_PROGRAM
-        and native.CONTROL_FLOW.isdisjoint(names)
-        and not native.obstacles(jaxpr, _VECTOR_LANES)
-    )
-    return _Program(jitted, outputs, block, _VECTOR_LANES if vectorize else 1, is_native=True)
+    vectorize = native.is_straight(jaxpr, _LONGEST_VECTORIZED_PROGRAM)
+    lanes = _VECTOR_LANES if vectorize and not native.obstacles(jaxpr, _VECTOR_LANES) else 1
+    return _Program(jitted, outputs, block, lanes, is_native=True)
 
 
 def program_of(kernel: Kernel, arrays: Sequence[Any]) -> _Program:
@@ -90,8 +86,8 @@ def program_of(kernel: Kernel, arrays: Sequence[Any]) -> _Program:
     return _trace(kernel.function, kernel.point_types(arrays), jax.default_backend())
 
 
-def _loop(kernel: Kernel, program: _Program, count: Any, *arrays: Array) -> Any:
-    """The results of the first `count` points; zeros follow."""
+def _loop(kernel: Kernel, program: _Program, count: Any, results: Any, *arrays: Array) -> Any:
+    """`results` with its first `count` points filled in."""
     size = kernel.count(arrays)
     lanes = min(program.lanes, size)
     at_points = jax.vmap(program.function, [None if shared else 0 for shared in kernel.shared])
@@ -109,16 +105,19 @@ def _loop(kernel: Kernel, program: _Program, count: Any, *arrays: Array) -> Any:
             lambda old, new: lax.dynamic_update_index_in_dim(old, new, start, 0), results, new
         )
 
-    def run(count: Any, *arrays: Array) -> Any:
-        results = jax.tree.map(lambda o: jnp.zeros((size, *o.shape), o.dtype), program.outputs)
-        if size == 0:
-            return results
+    def run(count: Any, results: Any, arrays: Sequence[Array]) -> Any:
         groups = (count + lanes - 1) // lanes
         return lax.fori_loop(0, groups, lambda k, results: step(k, arrays, results), results)
 
-    if program.is_native and size > 0:
-        return native.call_as_one_function(run, count, *arrays)
-    return run(count, *arrays)
+    if size == 0:
+        return results
+    if program.is_native:
+        return native.call_as_one_function(run, count, results, arrays)
+    return run(count, results, arrays)
+
+
+def _blank(program: _Program, size: int, xp: Any) -> Any:
+    return jax.tree.map(lambda o: xp.zeros((size, *o.shape), o.dtype), program.outputs)
 
 
 @lru_cache(maxsize=512)
@@ -128,7 +127,8 @@ def _batchable(kernel: Kernel) -> Callable[..., Any]:
     @custom_vmap
     @jax.jit
     def run(*arrays: Array) -> Any:
-        return _loop(kernel, program_of(kernel, arrays), kernel.count(arrays), *arrays)
+        program, count = program_of(kernel, arrays), kernel.count(arrays)
+        return _loop(kernel, program, count, _blank(program, count, jnp), *arrays)
 
     @run.def_vmap
     def run_merged(size: int, mapped: list[bool], *arrays: Any) -> tuple[Any, Any]:
@@ -153,20 +153,24 @@ def _batchable(kernel: Kernel) -> Callable[..., Any]:
 
 
 @lru_cache(maxsize=512)
-def _compile(kernel: Kernel, types: tuple[Any, ...], platform: str) -> tuple[_Program, Any]:
+def _compile(
+    kernel: Kernel, types: tuple[Any, ...], platform: str
+) -> tuple[_Program, Any, list[Any]]:
+    """The program, its executable, and result buffers that calls take turns to reuse."""
     program = _trace(kernel.function, types, platform)
     block_types = [
         point if shared else jax.ShapeDtypeStruct((program.block, *point.shape), point.dtype)
         for point, shared in zip(types, kernel.shared, strict=True)
     ]
-    run = jax.jit(partial(_loop, kernel, program))
-    return program, run.lower(np.int64(0), *block_types).compile()
+    run = jax.jit(partial(_loop, kernel, program), donate_argnums=1)
+    lowered = run.lower(np.int64(0), _blank(program, program.block, np), *block_types)
+    return program, lowered.compile(), []
 
 
 def _run_in_blocks(kernel: Kernel, arrays: Sequence[Any]) -> Any:
     """The eager route: one executable serves every batch length, on every core."""
     platform = jax.default_backend()
-    program, executable = _compile(kernel, kernel.point_types(arrays), platform)
+    program, executable, spare_buffers = _compile(kernel, kernel.point_types(arrays), platform)
     count = kernel.count(arrays)
     outputs, tree = jax.tree.flatten(program.outputs)
     results = [aligned_empty((count, *output.shape), output.dtype) for output in outputs]
@@ -184,12 +188,17 @@ def _run_in_blocks(kernel: Kernel, arrays: Sequence[Any]) -> Any:
             array if shared else _pad(array[start:stop], program.block, program.lanes)
             for array, shared in zip(arrays, kernel.shared, strict=True)
         ]
-        computed = jax.tree.leaves(executable(np.int64(stop - start), *block))
-        for result, values in zip(results, computed, strict=True):
+        try:
+            buffers = spare_buffers.pop()
+        except IndexError:
+            buffers = _blank(program, program.block, np)
+        buffers = executable(np.int64(stop - start), buffers, *block)
+        for result, values in zip(results, jax.tree.leaves(buffers), strict=True):
             result[start:stop] = np.asarray(values)[: stop - start]
+        spare_buffers.append(buffers)
 
     list((_thread_pool().map if workers > 1 else map)(run_block, range(0, count, length)))
-    return tree.unflatten(results)
+    return jax.tree.unflatten(tree, results)
 
 
 def _pad(array: np.ndarray, size: int, lanes: int) -> np.ndarray:

@@ -14,10 +14,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
 
-CONTROL_FLOW = frozenset({"cond", "scan", "while"})
-_SUPPORTED = CONTROL_FLOW | frozenset(
+_SUPPORTED = frozenset(
     """
     abs add add_any and argmax argmin asinh atan atan2 atanh broadcast_in_dim cbrt ceil clamp
     closed_call concatenate convert_element_type copy cos cosh cumsum custom_jvp_call div
@@ -25,38 +24,45 @@ _SUPPORTED = CONTROL_FLOW | frozenset(
     is_finite jit le log log1p logistic lt max min mul ne neg not or pad pow reduce_and
     reduce_max reduce_min reduce_or reduce_prod reduce_sum rem reshape rev round rsqrt select_n
     sign sin sinh slice split sqrt square squeeze stack stop_gradient sub tan tanh tile transpose
-    unstack xor
+    unstack xor cond scan while
     """.split()  # noqa: SIM905
 )
 # XLA hands larger reductions to a library.
 _LARGEST_REDUCTION = 4096
 
 
-def operations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:
+def _operations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:
     """Every operation of a program, those inside calls and loops too."""
     for operation in jaxpr.eqns:
         yield operation
         for inner in jax.tree.leaves(operation.params):
             if isinstance(inner, ClosedJaxpr | Jaxpr):
-                yield from operations(inner.jaxpr if isinstance(inner, ClosedJaxpr) else inner)
+                yield from _operations(inner.jaxpr if isinstance(inner, ClosedJaxpr) else inner)
 
 
 def obstacles(jaxpr: Jaxpr, lanes: int = 1) -> set[str]:
     """The operations that keep a program, run on `lanes` points at once, from this route."""
     return {
         name
-        for operation in operations(jaxpr)
+        for operation in _operations(jaxpr)
         if (name := operation.primitive.name) not in _SUPPORTED
         or (name.startswith("reduce") and lanes * _size(operation) >= _LARGEST_REDUCTION)
     }
+
+
+def is_straight(jaxpr: Jaxpr, longest: int) -> bool:
+    """Whether a program has no branch or loop, and at most `longest` operations."""
+    names = [operation.primitive.name for operation in _operations(jaxpr)]
+    return len(names) <= longest and {"cond", "scan", "while"}.isdisjoint(names)
 
 
 def _size(operation: JaxprEqn) -> int:
     return math.prod(getattr(operation.invars[0].aval, "shape", ()))
 
 
-def call_as_one_function(loop: Callable[..., Any], count: Any, *arrays: Array) -> Any:
-    """`loop(count, *arrays)`, marked for XLA to compile whole. For use while tracing."""
+def call_as_one_function(loop: Callable[..., Any], count: Any, *args: Any) -> Any:
+    """`loop(count, *args)`, marked for XLA to compile whole. For use while tracing."""
+    arrays, tree = jax.tree.flatten(args)
 
     @jax.jit
     def whole(count: Array, *filled: Array) -> Any:
@@ -65,48 +71,7 @@ def call_as_one_function(loop: Callable[..., Any], count: Any, *arrays: Array) -
         positive = sum((array.ravel()[0] > 0).astype(int) for array in filled)
         remaining = iter(filled)
         inner = [next(remaining) if a.size else jnp.zeros(a.shape, a.dtype) for a in arrays]
-        return loop(count - (positive > len(filled)), *inner)
+        return loop(count - (positive > len(filled)), *jax.tree.unflatten(tree, inner))
 
     results = whole(count, *(array for array in arrays if array.size))
     return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
-
-
-def without_matrix_products(function: Callable[..., Array], *args: Any) -> Array:
-    """`function(*args)` with each `@` or `einsum` spelled out as products and sums."""
-    program = jax.make_jaxpr(function)(*args)
-    return _evaluate(program, jax.tree.leaves(args))[0]
-
-
-def _evaluate(program: ClosedJaxpr, args: list[Any]) -> list[Array]:
-    jaxpr = program.jaxpr
-    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *args], strict=True))
-
-    def read(variable: Any) -> Any:
-        return variable.val if isinstance(variable, Literal) else values[variable]
-
-    for operation in jaxpr.eqns:
-        inputs = [read(variable) for variable in operation.invars]
-        outputs: Any
-        if operation.primitive.name == "jit":
-            outputs = _evaluate(operation.params["jaxpr"], inputs)
-        elif operation.primitive.name == "dot_general":
-            outputs = [_contract(*inputs, *operation.params["dimension_numbers"])]
-        else:
-            primitive = operation.primitive
-            outputs = primitive.bind(*inputs, **primitive.get_bind_params(operation.params))
-            outputs = outputs if primitive.multiple_results else [outputs]
-        values.update(zip(operation.outvars, outputs, strict=True))
-    return [read(variable) for variable in jaxpr.outvars]
-
-
-def _contract(left: Array, right: Array, summed: Any, paired: Any) -> Array:
-    def arrange(array: Array, side: int) -> Array:
-        free = [k for k in range(array.ndim) if k not in (*summed[side], *paired[side])]
-        return jnp.transpose(array, (*summed[side], *paired[side], *free))
-
-    left, right = arrange(left, 0), arrange(right, 1)
-    common = len(summed[0]) + len(paired[0])
-    product = jnp.expand_dims(left, range(common - right.ndim, 0)) * jnp.expand_dims(
-        right, range(common, left.ndim)
-    )
-    return jnp.sum(product, tuple(range(len(summed[0]))))

@@ -31,20 +31,23 @@ def bracketed_newton(
     *,
     needed: ArrayLike = True,
     tolerance: float = 1e-10,
+    noise: ArrayLike = 0.0,
 ) -> Root:
     """Where a function rises through zero between two positive bounds.
 
     Newton's method, with bisection when it leaves the bracket or makes too little progress.
     The bounds are never evaluated. If the function jumps over zero or never reaches it, the
     search ends at the jump or bound with `found` false. The last step, below the relative
-    `tolerance`, is still taken, so the root is good to round-off.
+    `tolerance`, is still taken, so the root is good to round-off. A value within `noise` of
+    zero is a root, however flat the function.
     """
 
     def step(s: _Search) -> _Search:
         value, slope = value_and_slope(s.x)
         low, high = jnp.where(value < 0, s.x, s.low), jnp.where(value < 0, s.high, s.x)
-        change = jnp.where(value == 0, 0.0, -value / slope)
-        found = (jnp.abs(change) <= tolerance * s.x) & ((slope > 0) | (value == 0))
+        vanishes = jnp.abs(value) <= noise
+        change = jnp.where(vanishes, 0.0, -value / slope)
+        found = vanishes | ((jnp.abs(change) <= tolerance * s.x) & (slope > 0))
         newton = s.x + change
         trusted = (low < newton) & (newton < high) & (jnp.abs(change) < 0.75 * s.last_step)
         x = jnp.where(found | trusted, newton, (low + high) / 2)

@@ -14,10 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from feos_jax.models.model import Model
 from feos_jax.numerics.linalg import value_and_slope
 from feos_jax.numerics.roots import Root, bracketed_newton
-from feos_jax.properties.helmholtz import reduced_pressure, residual_energy
+from feos_jax.properties.helmholtz import Surface, reduced_pressure
 
 Phase = Literal["stable", "liquid", "vapor"]
 Isotherm = Callable[[Array], tuple[Array, Array]]
@@ -41,10 +40,10 @@ class _Walk(NamedTuple):
     iterations: Array
 
 
-def _isotherm(model: Model, T: Array, p: Array, x: Array) -> Isotherm:
-    target = p / (model.gas_constant * T)
+def _isotherm(energy: Callable[[Array], Array], ideal: Array) -> Isotherm:
+    """(p - target)/RT and its slope in density; `ideal` is the target over RT."""
     return lambda density: value_and_slope(
-        lambda rho: reduced_pressure(model, T, rho, x) - target, density
+        lambda rho: reduced_pressure(energy, rho) - ideal, density
     )
 
 
@@ -61,8 +60,8 @@ def _walk(isotherm: Isotherm, start: _Walk, limit: Array) -> _Walk:
 
         change = -excess / slope
         found = (jnp.abs(change) < 1e-9 * density) & (slope > 0) & (follows | ~w.on_branch)
-        shoulder = jnp.where(slope > 0, jnp.maximum(change, -_SHOULDER_STEP * limit), jnp.nan)
-        shoulder = jnp.where(jnp.isnan(shoulder), -_SHOULDER_STEP * limit, shoulder)
+        stride = -_SHOULDER_STEP * limit
+        shoulder = jnp.where((slope > 0) & (change > stride), change, stride)
         next_density = density + jnp.where(on_branch | found, change, shoulder)
         inside = (next_density > 0) & (next_density < limit)
         return _Walk(
@@ -79,29 +78,38 @@ def _walk(isotherm: Isotherm, start: _Walk, limit: Array) -> _Walk:
     return lax.while_loop(lambda w: ~w.done, step, start)
 
 
-def branch_roots(model: Model, T: Array, p: Array, x: Array) -> Root:
-    """The molar densities on the vapour and the liquid branch. They may be one and the same."""
-    isotherm, limit = _isotherm(model, T, p, x), model.max_density(T, x)
-    ideal = p / (model.gas_constant * T)
-    starts = _Walk(
-        density=jnp.stack([0.0, limit]),
-        excess=jnp.stack([-ideal, jnp.nan]),
-        slope=jnp.array([1.0, jnp.nan]),
-        next_density=jnp.stack([ideal, _LIQUID_START * limit]),
-        on_branch=jnp.array([True, False]),
-        found=jnp.zeros(2, bool),
-        done=jnp.stack([~((ideal > 0) & (ideal < limit)), ~(limit > 0)]),
-        iterations=jnp.zeros(2, int),
-    )
-    walks = lax.map(lambda start: _walk(isotherm, start, limit), starts)
-    vapor, liquid = (jax.tree.map(lambda field, k=k: field[k], walks) for k in range(2))
+def _branch_roots(isotherm: Isotherm, ideal: Array, limit: Array, phase: Array | int) -> Root:
+    """The molar densities on the vapour and the liquid branch. They may be one and the same.
+
+    Once the branch that `phase` prefers has a root, the other is left alone.
+    """
+
+    def walk(settled: Array, is_liquid: Array) -> tuple[Array, _Walk]:
+        hopeless = jnp.where(is_liquid, ~(limit > 0), ~((ideal > 0) & (ideal < limit)))
+        start = _Walk(
+            density=jnp.where(is_liquid, limit, 0.0),
+            excess=jnp.where(is_liquid, jnp.nan, -ideal),
+            slope=jnp.ones_like(ideal),
+            next_density=jnp.where(is_liquid, _LIQUID_START * limit, ideal),
+            on_branch=~is_liquid,
+            found=jnp.array(False),
+            done=settled | hopeless,
+            iterations=jnp.array(0),
+        )
+        end = _walk(isotherm, start, limit)
+        return end.found & (phase != 0), end
+
+    liquid_first = jnp.asarray(phase > 0)
+    _, walks = lax.scan(walk, jnp.array(False), jnp.stack([liquid_first, ~liquid_first]))
+    vapor = jax.tree.map(lambda both: jnp.where(liquid_first, both[1], both[0]), walks)
+    liquid = jax.tree.map(lambda both: jnp.where(liquid_first, both[0], both[1]), walks)
 
     # Left over are a root above the liquid walk, and one between the ends of two failed walks.
     above = ~liquid.found & ~liquid.on_branch & (liquid.excess < 0) & (liquid.slope > 0)
-    between = ~vapor.found & ~liquid.found & (p > 0)
-    low = jnp.where(above, liquid.next_density, vapor.density)
+    between = ~vapor.found & ~liquid.found & (ideal > 0)
+    low, high = jnp.where(above, liquid.next_density, vapor.density), liquid.density
     rest = bracketed_newton(
-        isotherm, low, liquid.density, (low + liquid.density) / 2, needed=above | between
+        isotherm, low, high, (low + high) / 2, needed=above | between, noise=1e-14 * ideal
     )
     dense = jnp.where(liquid.found, liquid.next_density, rest.x)
     return Root(
@@ -109,27 +117,59 @@ def branch_roots(model: Model, T: Array, p: Array, x: Array) -> Root:
     )
 
 
-def solve_density(model: Model, T: Array, p: Array, x: Array, phase: Array | int = 0) -> Root:
-    """The root of lowest Gibbs energy (`phase` 0), the densest (1) or the thinnest (-1)."""
-    densities, found = branch_roots(model, T, p, x)
-    ideal = p / (model.gas_constant * T)
+@jax.jit
+def solve_density(
+    surface: Surface, p: Array, x: Array, phase: Array | int = 0, near: Array | float = np.nan
+) -> Root:
+    """The molar density of lowest Gibbs energy (`phase` 0), the highest (1) or the lowest (-1).
+
+    With `phase` 0, a root within 20% of `near` goes first.
+    """
+    energy, ideal = surface.at_composition(x), p / surface.RT
+    isotherm = _isotherm(energy, ideal)
+    densities, found = _branch_roots(isotherm, ideal, surface.max_density(x), phase)
 
     def liquid_has_lower_gibbs_energy() -> Array:
-        energy = jax.vmap(lambda rho: residual_energy(model, T, rho, x))(densities)
-        gibbs = energy + jnp.log(densities) + ideal / densities
+        gibbs = jax.vmap(energy)(1 / densities) + jnp.log(densities) + ideal / densities
         return gibbs[1] < gibbs[0]
 
-    compare = found[0] & found[1] & (phase == 0) & (densities[1] > densities[0] * (1 + 1e-9))
-    prefer_liquid = lax.cond(compare, liquid_has_lower_gibbs_energy, lambda: jnp.array(phase > 0))
+    distance = jnp.abs(densities - near)
+    is_near = jnp.any(distance < 0.2 * near)
+    differ = found[0] & found[1] & (densities[1] > densities[0] * (1 + 1e-9))
+    prefer_liquid = lax.cond(
+        differ & (phase == 0) & ~is_near,
+        liquid_has_lower_gibbs_energy,
+        lambda: jnp.where(is_near, distance[1] < distance[0], phase > 0),
+    )
     use_liquid = ~found[0] | (found[1] & prefer_liquid)
     exists = (found[0] | found[1]) & ((phase >= 0) | (p > 0))
     return Root(jnp.where(use_liquid, densities[1], densities[0]), exists)
 
 
-def all_roots(model: Model, T: Array, p: Array, x: Array) -> tuple[Array, Array]:
+def follow_density(surface: Surface, p: Array, x: Array, guess: Array) -> Root:
+    """The root of a phase that has changed a little. Not found if it has to move far."""
+    isotherm = _isotherm(surface.at_composition(x), p / surface.RT)
+
+    def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        density, _, iterations = carry
+        excess, slope = isotherm(density)
+        change = -excess / slope
+        close = (slope > 0) & (jnp.abs(density + change - guess) < 0.1 * guess) & (iterations < 8)
+        return (
+            density + change,
+            jnp.where(close, jnp.abs(change) / density, jnp.nan),
+            iterations + 1,
+        )
+
+    start = guess, jnp.where(guess < surface.max_density(x), 1.0, jnp.nan), jnp.array(0)
+    density, change, _ = lax.while_loop(lambda carry: carry[1] > 1e-9, step, start)
+    return Root(density, (change <= 1e-9) & (density < surface.max_density(x)))
+
+
+def all_roots(surface: Surface, p: Array, x: Array) -> tuple[Array, Array]:
     """Every molar density with this pressure, descending and NaN-padded, and which are stable."""
-    isotherm = _isotherm(model, T, p, x)
-    grid = jnp.append(_GRID[::-1] * model.max_density(T, x), 1e-30)
+    isotherm = _isotherm(surface.at_composition(x), p / surface.RT)
+    grid = jnp.append(_GRID[::-1] * surface.max_density(x), 1e-30)
 
     def turning_point(low: Array, high: Array, rises_at_low: Array) -> Array:
         def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -160,6 +200,6 @@ def all_roots(model: Model, T: Array, p: Array, x: Array) -> tuple[Array, Array]
 
     excess, slope = isotherm(grid[0])
     empty = jnp.full(MOST_ROOTS, jnp.nan), jnp.zeros(MOST_ROOTS, bool)
-    start = (jnp.array(1), grid[0], excess, slope > 0, jnp.array(0), *empty)
+    start: tuple[Array, ...] = (jnp.array(1), grid[0], excess, slope > 0, jnp.array(0), *empty)
     *_, roots, stable = lax.while_loop(lambda carry: carry[0] < len(grid), descend, start)
     return roots, stable

@@ -12,7 +12,6 @@ from feos_jax.numerics.linalg import value_and_slope
 from feos_jax.properties.helmholtz import (
     molar_helmholtz_energy,
     pressure,
-    residual_energy,
     residual_potentials,
 )
 
@@ -126,7 +125,7 @@ def partial_molar_enthalpy(model: Model, s: Point) -> Array:
 
 
 def _virial_slope(model: Model, T: Array, x: Array, molar_density: Array) -> Array:
-    return value_and_slope(lambda rho: residual_energy(model, T, rho, x), molar_density)[1]
+    return value_and_slope(lambda rho: model.helmholtz(T, 1 / rho, x), molar_density)[1]
 
 
 def _virial_coefficients(model: Model, s: Point) -> tuple[Array, Array]:

@@ -1,27 +1,50 @@
 """The first derivatives of a model at one state, from which everything else is built."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.tree_util import Partial
 
 from feos_jax.constants import STANDARD_PRESSURE
 from feos_jax.models.model import Model
 from feos_jax.numerics.linalg import value_and_slope
+from feos_jax.numerics.staging import stage
 
 
-def residual_energy(model: Model, T: Array, density: Array, x: Array) -> Array:
-    """The molar a_res/RT at a molar density."""
-    return model.helmholtz(T, 1 / density, x)
+class Surface(NamedTuple):
+    """A model at one temperature. `energy(n, V)` is its A_res/RT."""
+
+    model: Model
+    T: Array
+    energy: Partial
+
+    @staticmethod
+    def at(model: Model, T: Array) -> "Surface":
+        return Surface(model, T, model.at_temperature(T))
+
+    @property
+    def RT(self) -> Array:
+        return self.model.gas_constant * self.T
+
+    def max_density(self, x: Array) -> Array:
+        return self.model.max_density(self.T, x)
+
+    def at_composition(self, x: Array) -> Partial:
+        """The molar a_res/RT as a function of molar volume."""
+        return stage(self.energy, x, rest=(self.T,))
 
 
-def reduced_pressure(model: Model, T: Array, density: Array, x: Array) -> Array:
-    """p/RT at a molar density."""
-    _, slope = value_and_slope(lambda rho: residual_energy(model, T, rho, x), density)
-    return density + density**2 * slope
+def reduced_pressure(energy: Callable[[Array], Array], density: Array) -> Array:
+    """p/RT at a molar density, from the molar a_res/RT as a function of molar volume."""
+    return density - value_and_slope(energy, 1 / density)[1]
 
 
 def pressure(model: Model, T: Array, v: Array, x: Array) -> Array:
-    return model.gas_constant * T * reduced_pressure(model, T, 1 / v, x)
+    _, slope = value_and_slope(lambda v: model.helmholtz(T, v, x), v)
+    return model.gas_constant * T * (1 / v - slope)
 
 
 def residual_potentials(model: Model, T: Array, V: Array, n: Array) -> Array:

@@ -12,7 +12,7 @@ from feos_jax.numerics.linalg import value_and_slope
 from feos_jax.numerics.roots import bracketed_newton
 from feos_jax.properties.density import solve_density
 from feos_jax.properties.formulas import Point
-from feos_jax.properties.helmholtz import pressure
+from feos_jax.properties.helmholtz import Surface, pressure
 from feos_jax.status import Status
 
 HIGHEST_TEMPERATURE = 1e5  # K; bounds the searches in T
@@ -66,7 +66,7 @@ def at_T_v(model: Model, T: Array, v: Array, n: Array) -> tuple[Solved, Array]:
 
 def at_T_p(model: Model, T: Array, p: Array, n: Array, phase: Array) -> Solved:
     x, valid = normalize(n)
-    root = solve_density(model, T, p, x, phase)
+    root = solve_density(Surface.at(model, T), p, x, phase)
     status = first_failure(
         (valid & is_positive(T) & jnp.isfinite(p), Status.INVALID_INPUT),
         (model.is_defined(T, x), Status.UNDEFINED),

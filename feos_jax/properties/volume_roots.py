@@ -13,6 +13,7 @@ from feos_jax.numerics.batching import solve_pointwise
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.properties.arguments import broadcast, report
 from feos_jax.properties.density import all_roots
+from feos_jax.properties.helmholtz import Surface
 from feos_jax.properties.specification import first_failure, is_positive, normalize, volume_residual
 from feos_jax.status import Status
 
@@ -37,7 +38,7 @@ class VolumeRoots(NamedTuple):
 
 def _solve(model: Model, T: Array, p: Array, n: Array) -> VolumeRoots:
     x, valid = normalize(n)
-    densities, stable = all_roots(model, T, p, x)
+    densities, stable = all_roots(Surface.at(model, T), p, x)
     status = first_failure(
         (valid & is_positive(T) & jnp.isfinite(p), Status.INVALID_INPUT),
         (model.is_defined(T, x), Status.UNDEFINED),

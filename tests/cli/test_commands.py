@@ -173,7 +173,7 @@ def test_terminal_table_fits_and_keeps_text(monkeypatch):
 def test_models():
     text = invoke("models", env={"COLUMNS": "200"}).stdout
     assert all(name in text for name in fj.available_models())
-    assert "623 to 1300 K, 50 to 1000 MPa" in text
+    assert "291 to 1300 K, 50 to 1000 MPa" in text
     assert "Bakker (1999)" in text
 
 

@@ -41,6 +41,8 @@ def test_the_range_limits_the_salinity_of_the_brine_alone():
     eos = fj.model(NAME, COMPONENTS)
     x = from_mass_fractions(eos, [[65, 35, 0, 0, 0], [64, 36, 0, 0, 0], [64, 36, 500, 0, 0]])
     assert list(fj.state(eos, T=900.0, p=2e8, x=x).in_range) == [True, False, False]
+    cool = fj.state(eos, T=473.15, p=1e8, x=[[1, 0, 0, 0, 0], [0, 0, 1, 1, 1]])
+    assert list(cool.in_range) == [False, True]
 
 
 def test_a_negative_a_stays_in_pure_nitrogen():
