@@ -2,6 +2,12 @@
 
 import jax
 
+from feos_jax.equilibrium.critical import critical_point, pseudo_critical_point
+from feos_jax.equilibrium.determinants import critical_determinant, spinodal_determinant
+from feos_jax.equilibrium.flash import flash, is_stable
+from feos_jax.equilibrium.result import Equilibrium, Homogenization, Mode
+from feos_jax.equilibrium.saturation import bubble_point, dew_point, homogenization, saturation
+from feos_jax.equilibrium.spinodal import spinodal
 from feos_jax.models import Model, ModelInfo, available_models, custom_model, model
 from feos_jax.models.components import (
     from_mass_fractions,
@@ -17,18 +23,32 @@ from feos_jax.status import FeosWarning, Status
 jax.config.update("jax_enable_x64", True)
 
 __all__ = [
+    "Equilibrium",
     "FeosWarning",
+    "Homogenization",
+    "Mode",
     "Model",
     "ModelInfo",
     "State",
     "Status",
     "VolumeRoots",
     "available_models",
+    "bubble_point",
+    "critical_determinant",
+    "critical_point",
     "custom_model",
+    "dew_point",
+    "flash",
     "from_mass_fractions",
     "from_molality",
+    "homogenization",
+    "is_stable",
     "model",
     "molar_mass",
+    "pseudo_critical_point",
+    "saturation",
+    "spinodal",
+    "spinodal_determinant",
     "state",
     "to_mass_fractions",
     "to_molality",

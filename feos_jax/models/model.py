@@ -32,6 +32,7 @@ class Equation:
         covers: ``(params, T, p, x) -> bool``, for limits of the range that depend on composition.
         T_range, p_range: The published range, in K and Pa.
         gas_constant: The value of R that the parameters were fitted with.
+        nonvolatile: ``params -> bool`` for each component that stays in one liquid phase.
     """
 
     helmholtz: Callable[[Params, Array, Array, Array], Array]
@@ -41,6 +42,7 @@ class Equation:
     T_range: tuple[float, float] = (0.0, math.inf)
     p_range: tuple[float, float] = (-math.inf, math.inf)
     gas_constant: float = GAS_CONSTANT
+    nonvolatile: Callable[[Params], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,14 @@ class Model:
     @property
     def gas_constant(self) -> float:
         return self.equation.gas_constant
+
+    @property
+    def is_volatile(self) -> Array:
+        """For each component, whether it may enter every phase."""
+        nonvolatile = self.equation.nonvolatile
+        if nonvolatile is None:
+            return jnp.ones(len(self.components), bool)
+        return jnp.logical_not(nonvolatile(self.params))
 
     def helmholtz(self, T: Array, V: Array, n: Array) -> Array:
         """The reduced residual Helmholtz energy A_res/RT of one state, in mol."""

@@ -44,3 +44,24 @@ def solve(matrix: Array, right: Array) -> Array:
 
     table = jnp.concatenate([matrix, right.reshape(size, -1)], 1) * scale
     return lax.fori_loop(0, size, eliminate, table)[:, size:].reshape(right.shape)
+
+
+def positive_inverse(matrix: Array, floor: Array | float) -> tuple[Array, Array]:
+    """The inverse of a symmetric matrix, and whether the matrix is positive definite.
+
+    A pivot below `floor` is replaced by its magnitude, or by the floor. The inverse is therefore
+    always positive definite, and a Newton step taken with it goes downhill.
+    """
+    index = np.arange(len(matrix))
+    floors = jnp.broadcast_to(floor, index.shape)
+
+    def sweep(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        table, definite = carry
+        pivot = table[k, k]
+        reciprocal = 1 / jnp.maximum(jnp.abs(pivot), floors[k])
+        row = jnp.where(index == k, 1.0, table[k]) * reciprocal
+        column = jnp.where(index == k, -1.0, table[:, k])
+        rest = jnp.where((index[:, None] == k) | (index == k), 0.0, table)
+        return rest - column[:, None] * row, definite & (pivot > 0)
+
+    return lax.fori_loop(0, len(matrix), sweep, (matrix, jnp.array(True)))

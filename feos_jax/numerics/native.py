@@ -18,7 +18,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
 
 _SUPPORTED = frozenset(
     """
-    abs add add_any and argmax argmin asinh atan atan2 atanh broadcast_in_dim cbrt ceil clamp
+    abs acosh add add_any and argmax argmin asinh atan atan2 atanh broadcast_in_dim cbrt ceil clamp
     closed_call concatenate convert_element_type copy cos cosh cumsum custom_jvp_call div
     dynamic_slice dynamic_update_slice eq erf exp exp2 expm1 floor gather ge gt integer_pow iota
     is_finite jit le log log1p logistic lt max min mul ne neg not or pad pow reduce_and

@@ -1,0 +1,1 @@
+"""Stability, coexisting phases and their limits, for any model and with no first guess."""

@@ -1,0 +1,248 @@
+"""The equations of equilibrium among given phases, under any two specifications.
+
+They serve Newton's method and the implicit derivatives alike. The unknowns are each phase's
+ln(rho_i / z_i) and amount, then T and p. The ratio has a limit as z_i vanishes, so an absent
+component has the derivatives of a trace.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from feos_jax.equilibrium.assemblage import Assemblage
+from feos_jax.equilibrium.local import Step, clip_traces, safe_log, separation, trusted_length
+from feos_jax.models.model import Model
+from feos_jax.numerics.batching import bound
+from feos_jax.numerics.implicit import implicit_root
+from feos_jax.numerics.linalg import matvec, solve, value_and_jacobian, value_and_slope
+from feos_jax.properties.helmholtz import Surface, molar_helmholtz_energy, residual_potentials
+
+# Two of T, p, v, u, h, s and "incipient", whose value is the slot of a phase without amount.
+Specification = tuple[str, str]
+
+_MOST_ITERATIONS = 40
+
+
+class _Roles(NamedTuple):
+    """What stays fixed while the equations are solved."""
+
+    active: Array
+    host: Array  # the phase that holds what is not volatile, and that the others are compared with
+    allowed: Array  # by slot and component
+    solved: Array  # by component
+
+
+def _roles(model: Model, phases: Assemblage, solved: Array) -> _Roles:
+    is_brine = jnp.any((phases.rho > 0) & ~model.is_volatile, 1)
+    host = np.arange(len(phases.rho)) == jnp.argmax(phases.active * (1 + is_brine))
+    allowed = model.is_volatile | (host | ~phases.active)[:, None]
+    return _Roles(phases.active, host, allowed, solved)
+
+
+def _pack(ln_ratio: Array, phases: Assemblage) -> Array:
+    return jnp.concatenate([ln_ratio.ravel(), phases.amount, jnp.stack([phases.T, phases.p])])
+
+
+def _unpack(unknowns: Array, roles: _Roles) -> tuple[Array, Array, Array, Array]:
+    size = roles.allowed.size
+    return (
+        unknowns[:size].reshape(roles.allowed.shape),
+        unknowns[size:-2],
+        unknowns[-2],
+        unknowns[-1],
+    )
+
+
+def _molar(model: Model, name: str, T: Array, p: Array, rho: Array) -> Array:
+    """v, u, h or s of one phase."""
+    v = 1 / jnp.sum(rho)
+    if name == "v":
+        return v
+    a, slope = value_and_slope(lambda T: molar_helmholtz_energy(model, T, v, rho * v), T)
+    return -slope if name == "s" else a - T * slope + (p * v if name == "h" else 0.0)
+
+
+def _mismatch(model: Model, name: str, T: Array, value: Array, target: Array) -> Array:
+    if name in ("T", "p", "v"):
+        return value / target - 1
+    return (value - target) / (model.gas_constant * (1.0 if name == "s" else lax.stop_gradient(T)))
+
+
+def mismatch(model: Model, phases: Assemblage, name: str, target: Array) -> Array:
+    """How far the whole's v, u, h or s lies above a target, as a pure number."""
+    values = jax.vmap(partial(_molar, model, name, phases.T, phases.p))(phases.rho)
+    return _mismatch(model, name, phases.T, jnp.sum(phases.amount * values), target)
+
+
+def _phase_terms(model: Model, z: Array, given: Specification, allowed: Array, own: Array) -> Array:
+    """All that the model says of one phase, from its ln ratios followed by T and p."""
+    ln_ratio, T, p = own[:-2], own[-2], own[-1]
+    ratio = jnp.where(allowed, jnp.exp(ln_ratio), 0.0)
+    rho = z * ratio
+    energy, mu = jax.value_and_grad(model.helmholtz, 2)(T, jnp.ones(()), rho)
+    density, RT = jnp.sum(rho), model.gas_constant * T
+    excess = (RT * (density + jnp.sum(rho * mu) - energy) - p) / lax.stop_gradient(RT * density)
+    molar = _molar(model, extensive(given), T, p, rho)
+    return jnp.concatenate(
+        [mu + ln_ratio, ratio / density, jnp.stack([excess, 1 / density, molar])]
+    )
+
+
+def extensive(given: Specification) -> str:
+    """The energy or entropy that is specified, or else the volume."""
+    return next((name for name in given if name in ("u", "h", "s")), "v")
+
+
+def _own_unknowns(unknowns: Array, roles: _Roles) -> Array:
+    ln_ratio = _unpack(unknowns, roles)[0]
+    return jnp.concatenate([ln_ratio, jnp.broadcast_to(unknowns[-2:], (len(ln_ratio), 2))], 1)
+
+
+def _combine(
+    model: Model, given: Specification, targets: Array, roles: _Roles, unknowns: Array, terms: Array
+) -> Array:
+    ln_ratio, amount, T, p = _unpack(unknowns, roles)
+    size = len(roles.solved)
+    mu, enrichment, (excess, v, molar) = terms[:, :size], terms[:, size:-3], terms[:, -3:].T
+    host, active = roles.host[:, None], roles.active[:, None]
+
+    def from_host(values: Array) -> Array:
+        return values - jnp.sum(jnp.where(host, values, 0.0), 0)
+
+    by_component = jnp.where(active & roles.allowed, from_host(mu), from_host(ln_ratio))
+    by_component = jnp.where(host, jnp.sum(amount[:, None] * enrichment, 0) - 1, by_component)
+    by_component = jnp.where(roles.solved, by_component, ln_ratio - lax.stop_gradient(ln_ratio))
+    values = {"T": T, "p": p, extensive(given): jnp.sum(amount * molar), "v": jnp.sum(amount * v)}
+    specifications = [
+        jnp.sum(jnp.where(np.arange(len(amount)) == target, amount, 0.0))
+        if name == "incipient"
+        else _mismatch(model, name, T, values[name], target)
+        for name, target in zip(given, targets, strict=True)
+    ]
+    by_phase = jnp.where(roles.active, excess, amount)
+    return jnp.concatenate([by_component.ravel(), by_phase, jnp.stack(specifications)])
+
+
+def _residual(
+    unknowns: Array, model: Model, z: Array, targets: Array, roles: _Roles, given: Specification
+) -> Array:
+    own = _own_unknowns(unknowns, roles)
+    terms = jax.vmap(partial(_phase_terms, model, z, given))(roles.allowed, own)
+    return _combine(model, given, targets, roles, unknowns, terms)
+
+
+def _linearized(
+    unknowns: Array, model: Model, z: Array, targets: Array, roles: _Roles, given: Specification
+) -> tuple[Array, Array]:
+    """The residual and its Jacobian. Each phase is differentiated by its own unknowns only."""
+    terms, slopes = jax.vmap(
+        lambda allowed, own: value_and_jacobian(
+            partial(_phase_terms, model, z, given, allowed), own
+        )
+    )(roles.allowed, _own_unknowns(unknowns, roles))
+
+    def nearby(change: Array) -> Array:
+        moved = terms + matvec(slopes, _own_unknowns(change, roles)[:, None])
+        return _combine(model, given, targets, roles, unknowns + change, moved)
+
+    return value_and_jacobian(nearby, jnp.zeros_like(unknowns))
+
+
+def _ln_ratio(phases: Assemblage, z: Array) -> Array:
+    return safe_log(phases.rho) - safe_log(z)
+
+
+def pinned(phases: Assemblage, given: Specification, targets: Array) -> Assemblage:
+    """With a specified T or p exactly as it was given."""
+    return phases._replace(**{k: targets[given.index(k)] for k in ("T", "p") if k in given})
+
+
+def newton(
+    model: Model, z: Array, given: Specification, targets: Array, start: Assemblage, needed: Array
+) -> tuple[Assemblage, Array]:
+    """Solve from nearby phases, and say whether it worked. Their stability is not tested.
+
+    A phase whose amount comes out negative is dropped. Phases that merge are a failure.
+    """
+
+    def iterate(
+        carry: tuple[Assemblage, Array, Array, Array],
+    ) -> tuple[Assemblage, Array, Array, Array]:
+        phases, _, _, effort = carry
+        surface, roles = Surface.at(model, phases.T), _roles(model, phases, z > 0)
+        unknowns = _pack(_ln_ratio(phases, z), phases)
+        residual, jacobian = _linearized(unknowns, model, z, targets, roles, given)
+        d_ln_rho, d_amount, d_T, d_p = _unpack(-solve(jacobian, residual), roles)
+        d_ln_rho = jnp.where(phases.active[:, None] & (phases.rho > 0), d_ln_rho, 0.0)
+
+        steps = jax.vmap(partial(Step.along, surface))(phases.rho, d_ln_rho)
+        length = jnp.minimum(
+            trusted_length(steps.share, steps.change), 0.2 * phases.T / jnp.abs(d_T)
+        )
+        change = clip_traces(steps.share, length * steps.change)
+        factor = jax.vmap(lambda step, *args: step.factor(surface, *args))(
+            steps, phases.rho, change
+        )
+        amount = jnp.where(phases.active, phases.amount + length * d_amount, 0.0)
+        moved = Assemblage(
+            phases.T + length * d_T,
+            phases.p + length * d_p,
+            phases.rho * factor,
+            amount,
+            phases.active,
+        )
+
+        pairs = phases.active & phases.active[:, None] & ~np.eye(len(amount), dtype=bool)
+        gap = jnp.min(jnp.where(pairs, separation(moved.rho[:, None], moved.rho), 1.0))
+        size = jnp.max(jnp.abs(jnp.concatenate([d_ln_rho.ravel(), d_amount, d_T[None] / phases.T])))
+        # Near a critical point round-off keeps the steps from getting small.
+        at_noise = (jnp.max(jnp.abs(residual)) < 1e-12) & (size < 1e-3 * gap)
+        converged = (size < 1e-8) | at_noise
+        dropped = converged & (amount < -1e-14) & (amount == jnp.min(amount))
+        if "incipient" not in given:
+            converged &= ~jnp.any(dropped)
+            moved = moved._replace(
+                amount=jnp.where(dropped, 0, amount), active=moved.active & ~dropped
+            )
+        effort += jnp.where(length < 1, 3, 1)
+        alive = (gap > 1e-4) & (size < np.inf)
+        goes_on = alive & ~converged & (effort < _MOST_ITERATIONS)
+        return pinned(moved, given, targets), alive & converged, goes_on, effort
+
+    first = pinned(start, given, targets), jnp.array(False), needed, jnp.array(0)
+    phases, converged, _, _ = lax.while_loop(lambda carry: carry[2], iterate, first)
+    leader = phases.rho[jnp.argmax(phases.active)]
+    phases = phases._replace(
+        rho=jnp.where(phases.active[:, None], phases.rho, leader),
+        amount=jnp.maximum(phases.amount, 0),
+    )
+    return phases, converged & (phases.p > 0) & model.is_defined(phases.T, z)
+
+
+def differentiable(
+    model: Model, z: Array, given: Specification, targets: Array, found: Assemblage
+) -> Assemblage:
+    """A solution as a function of the model, the feed and the targets."""
+    roles = _roles(model, found, jnp.ones(len(z), bool))
+    fixed_model, fixed_z = lax.stop_gradient((model, z))
+    host = found.rho[jnp.argmax(roles.host)]
+    found = found._replace(rho=jnp.where(found.active[:, None], found.rho, host))
+
+    # A trace shares itself among the phases by its residual potentials.
+    mu = jax.vmap(partial(residual_potentials, fixed_model, found.T, jnp.ones(())))(found.rho)
+    affinity = jnp.where(roles.allowed, mu[jnp.argmax(roles.host)] - mu, -np.inf)
+    held = jnp.sum((found.amount / found.density)[:, None] * jnp.exp(affinity), 0)
+    trace = jnp.where(roles.allowed, affinity - jnp.log(held), 0.0)
+    ln_ratio = jnp.where(found.rho > 0, _ln_ratio(found, fixed_z), trace)
+    ln_ratio = jnp.where(roles.allowed, ln_ratio, ln_ratio[jnp.argmax(roles.host)])
+
+    residual = bound(_residual, given=given)
+    root = implicit_root(residual, _pack(ln_ratio, found), model, z, targets, roles)
+    ln_ratio, amount, T, p = _unpack(root, roles)
+    return Assemblage(
+        T, p, jnp.where(roles.allowed, z * jnp.exp(ln_ratio), 0.0), amount, found.active
+    )

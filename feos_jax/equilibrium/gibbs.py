@@ -1,0 +1,223 @@
+"""The stable phases at given T and p: minimize the Gibbs energy, and add what stability finds.
+
+The minimizer is the RAND method in component densities. Each
+phase is linearized on its own, and a small system yields the common potentials and the changes
+of volume. Any number of phases is treated alike, and every step lowers the Gibbs energy.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
+from feos_jax.equilibrium.local import (
+    Local,
+    clip_traces,
+    examine,
+    packing,
+    safe_log,
+    trusted_length,
+)
+from feos_jax.equilibrium.stability import tangent_plane_test
+from feos_jax.models.model import Model
+from feos_jax.numerics.linalg import matvec, positive_inverse
+from feos_jax.numerics.trees import select
+from feos_jax.properties.density import follow_density, solve_density
+from feos_jax.properties.helmholtz import Surface
+from feos_jax.properties.specification import first_failure
+from feos_jax.status import Status
+
+_MOST_ITERATIONS = 100
+_MOST_ROUNDS = 8
+_NOISE = 1e-12  # in G/RT
+
+
+class _Direction(NamedTuple):
+    ln_x: Array
+    packing: Array  # as it is
+    ln_packing: Array
+    amount: Array
+    vanishing: Array  # the phase that the whole step uses up, if any
+
+
+class _Search(NamedTuple):
+    best: Assemblage
+    gibbs: Array
+    mu: Array
+    error: Array
+    direction: _Direction
+    length: Array
+    x: Array  # the next compositions to try, with their amounts and estimated densities
+    amount: Array
+    density: Array
+    converged: Array
+    iterations: Array
+
+
+def _settle(
+    surface: Surface, p: Array, x: Array, guess: Array, active: Array, is_first: Array
+) -> tuple[Array, Local]:
+    """Each active phase at its root nearest the guess. Only our own guesses are followed."""
+
+    def settle(x: Array, guess: Array) -> tuple[Array, Local]:
+        root = follow_density(surface, p, x, jnp.where(is_first, np.nan, guess))
+        root = lax.cond(root.found, lambda: root, lambda: solve_density(surface, p, x, near=guess))
+        rho = x * jnp.where(root.found, root.x, np.nan)
+        return rho, examine(surface, rho)
+
+    def idle(x: Array, guess: Array) -> tuple[Array, Local]:
+        zero = jnp.zeros(())
+        return x, Local(zero, jnp.zeros_like(x), jnp.zeros((len(x), len(x))), zero, zero)
+
+    return lax.map(lambda slot: lax.cond(slot[0], settle, idle, *slot[1:]), (active, x, guess))
+
+
+def _newton_direction(
+    surface: Surface, phases: Assemblage, response: Array, shortfall: Array
+) -> _Direction:
+    """`shortfall` is how far each phase's potentials lie below their mean."""
+    rho = jnp.where(phases.active[:, None], phases.rho, 0.0)
+    volume = phases.amount / phases.density
+    capacity = (volume[:, None] * rho)[:, :, None] * response  # dn/dmu of each phase
+    drift = jnp.sum(matvec(capacity, shortfall[:, None]), 0)
+    compliance = _inverse(jnp.sum(capacity, 0))
+    dilution = matvec(compliance, rho[:, None])
+    drive = jnp.sum(rho * shortfall - dilution * drift, 1)
+    # With more phases than the phase rule allows this matrix is singular. The step is then a
+    # long exchange between the phases, and ends where one of them is used up.
+    d_volume = matvec(_inverse(matvec(dilution, rho[:, None])), drive)
+    shift = -matvec(compliance, drift) - jnp.sum(dilution * d_volume[:, None], 0)
+    d_ln_rho = matvec(response, (shortfall + shift)[:, None])
+
+    d_ln_density = jnp.sum(phases.x * d_ln_rho, 1)
+    d_ln_x = d_ln_rho - d_ln_density[:, None]
+    d_amount = phases.amount * d_ln_density + jnp.sum(rho, 1) * d_volume
+    full, filling = jax.jvp(
+        jax.vmap(lambda r: packing(surface, r)), (phases.rho,), (phases.rho * d_ln_rho,)
+    )
+    room = jnp.where(d_amount < 0, -phases.amount / d_amount, np.inf)
+    length = jnp.minimum(jnp.min(room), trusted_length(phases.x, d_ln_x))
+    d_ln_x = clip_traces(phases.x, length * d_ln_x)
+    return _Direction(d_ln_x, full, length * filling / full, length * d_amount, room <= length)
+
+
+def _inverse(matrix: Array) -> Array:
+    """Rows of zeros, which absent components and idle slots leave, become the identity's."""
+    identity = np.eye(len(matrix))
+    diagonal = jnp.sum(matrix * identity, 1)
+    return positive_inverse(matrix + identity * (diagonal == 0), 1e-14 * diagonal)[0]
+
+
+def _balanced(x: Array, amount: Array, z: Array) -> tuple[Array, Array]:
+    """Compositions and amounts, after each component is scaled to add up to the feed."""
+    total = jnp.sum(amount[:, None] * x, 0)
+    x = x * jnp.where(z > 0, z / total, 0.0)
+    size = jnp.sum(x, 1)
+    return x / size[:, None], amount * size
+
+
+def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
+    def advance(s: _Search) -> _Search:
+        d = s.direction
+        x = s.best.x * jnp.exp(s.length * d.ln_x)
+        used_up = d.vanishing & (s.length == 1)
+        amount = jnp.where(used_up, 0.0, s.best.amount + s.length * d.amount)
+        x, amount = _balanced(x / jnp.sum(x, 1, keepdims=True), amount, z)
+        full = d.packing * jnp.exp(s.length * d.ln_packing)
+        return s._replace(x=x, amount=amount, density=full * jax.vmap(surface.max_density)(x))
+
+    def iterate(s: _Search) -> _Search:
+        active = s.amount > 0
+        rho, local = _settle(surface, start.p, s.x, s.density, active, s.iterations == 0)
+        phases = start._replace(rho=rho, amount=s.amount, active=active)
+        gibbs = jnp.sum(s.amount * (local.energy + start.p / surface.RT) / phases.density)
+        # Giving up a sizeable phase has to gain something, or it would undo a split.
+        gives_up = jnp.any(~active & (s.best.amount > 1e-6)) & (s.iterations > 0)
+        accept = gibbs <= s.gibbs + jnp.where(gives_up, -_NOISE, _NOISE)
+
+        n = s.amount[:, None] * s.x
+        mu = jnp.sum(n * local.mu, 0) / jnp.where(z > 0, z, 1.0)
+        shortfall = jnp.where(n > 0, mu - local.mu, 0.0)
+        error = jnp.max(jnp.abs(shortfall))
+        converged = accept & ((error < 1e-12) | ((error < 1e-10) & (error > s.error / 2)))
+        direction = lax.cond(
+            accept & ~converged,
+            lambda: _newton_direction(surface, phases, local.response, shortfall),
+            lambda: s.direction,
+        )
+        moved = s._replace(best=phases, gibbs=gibbs, mu=mu, error=error, length=jnp.ones(()))
+        s = select(accept, moved, s._replace(length=s.length / 3))
+        s = s._replace(direction=direction, converged=converged, iterations=s.iterations + 1)
+        return lax.cond(converged, lambda s: s, advance, s)
+
+    x, amount = _balanced(start.x, start.amount, z)
+    zeros = jnp.zeros_like(amount)
+    first = _Search(
+        best=start,
+        gibbs=jnp.array(np.inf),
+        mu=jnp.full_like(z, np.nan),
+        error=jnp.zeros(()),
+        direction=_Direction(jnp.zeros_like(x), zeros, zeros, zeros, zeros > 0),
+        length=jnp.ones(()),
+        x=x,
+        amount=amount,
+        density=start.density,
+        converged=jnp.array(False),
+        iterations=jnp.array(0),
+    )
+    return lax.while_loop(
+        lambda s: ~s.converged & (s.length > 1e-6) & (s.iterations < _MOST_ITERATIONS),
+        iterate,
+        first,
+    )
+
+
+def _merge_twins(phases: Assemblage) -> Assemblage:
+    """Two slots that have converged on one phase become one."""
+    ln_rho = safe_log(phases.rho)
+    twins = (jnp.max(jnp.abs(ln_rho - ln_rho[:, None]), 2) < 1e-5) & phases.active
+    heir = jnp.argmax(twins, 1)
+    amount = jnp.sum(jnp.where(heir == np.arange(len(heir))[:, None], phases.amount, 0.0), 1)
+    return phases._replace(amount=amount, active=amount > 0)
+
+
+def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage, Array]:
+    """The equilibrium at the start's T and p, and its status.
+
+    The start's phases need only be rough; with a negative density, a phase takes its stable root.
+    """
+    surface = Surface.at(model, start.T)
+
+    def improve(
+        carry: tuple[Assemblage, Array, Array, Array],
+    ) -> tuple[Assemblage, Array, Array, Array]:
+        phases, _, _, rounds = carry
+        search = _minimize(surface, z, phases)
+        phases = _merge_twins(search.best)
+        leader = phases.rho[jnp.argmax(phases.active)]
+        phases = phases._replace(rho=jnp.where(phases.active[:, None], phases.rho, leader))
+        verdict = tangent_plane_test(surface, start.p, search.mu, phases.rho)
+        x = verdict.rho / jnp.sum(verdict.rho)
+        seed = 1e-12 * jnp.min(jnp.where(x > 0, z / x, np.inf))
+        status = first_failure(
+            (search.gibbs < np.inf, Status.NO_ROOT),
+            (jnp.sum(phases.active) <= MOST_PHASES, Status.TOO_MANY_PHASES),
+            (search.converged & verdict.conclusive & ~verdict.unstable, Status.NOT_CONVERGED),
+        )
+        goes_on = verdict.unstable & ~jnp.all(phases.active) & (rounds < _MOST_ROUNDS)
+        phases = select(goes_on, phases.joined_by(x * verdict.density, seed), phases)
+        return phases, status, goes_on, rounds + 1
+
+    # A spare slot lets a fourth phase replace one of three.
+    undefined = jnp.array(Status.UNDEFINED, jnp.int32)
+    first = start.resized(MOST_PHASES + 1), undefined, model.is_defined(start.T, z), jnp.array(1)
+    phases, status, _, _ = lax.while_loop(lambda carry: carry[2], improve, first)
+    return phases.sorted(model).resized(MOST_PHASES), status
+
+
+def homogeneous(T: Array, p: Array, z: Array) -> Assemblage:
+    """The feed as one phase of unknown density: the start when nothing is known."""
+    return Assemblage.of_one_phase(T, p, -z)

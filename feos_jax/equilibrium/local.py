@@ -1,0 +1,87 @@
+"""The Helmholtz surface around one phase, whose coordinates are its component densities `rho`.
+
+Energies, potentials and pressures are divided by RT. Terms of the ideal gas that depend on T
+alone are the same in every phase, and are left out. An absent component has rho = 0 and stays so.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from feos_jax.numerics.linalg import matvec, positive_inverse
+from feos_jax.properties.helmholtz import Surface
+
+
+class Local(NamedTuple):
+    energy: Array  # A/RT in a unit volume
+    mu: Array
+    response: Array  # d ln rho / d mu, made positive definite
+    curvature: Array  # near the smallest eigenvalue of the scaled Hessian; -1 past the spinodal
+    stiffness: Array  # d(p/RT)/d(density) at constant composition
+
+
+def safe_log(rho: Array) -> Array:
+    """ln rho, or zero for an absent component."""
+    return jnp.log(jnp.where(rho > 0, rho, 1.0))
+
+
+@jax.jit
+def examine(surface: Surface, rho: Array) -> Local:
+    """The energy of a phase with its first and second derivatives."""
+    root, identity = jnp.sqrt(rho), jnp.eye(len(rho))
+    residual = jax.value_and_grad(lambda n: surface.energy(n, jnp.ones(())))
+    (energy, mu), (_, hessian) = jax.vmap(
+        lambda direction: jax.jvp(residual, (rho,), (direction,)), out_axes=(None, 0)
+    )(identity * root)
+    # Scaled by sqrt(rho), the ideal gas's Hessian is the identity, even for traces of 1e-100.
+    scaled = identity + hessian * root
+    inverse, definite = positive_inverse(scaled, 1e-12)
+    log = safe_log(rho)
+    return Local(
+        energy=energy + jnp.sum(rho * (log - 1)),
+        mu=jnp.where(rho > 0, mu + log, 0.0),
+        response=inverse * root * jnp.where(rho > 0, 1 / root, 0.0)[:, None],
+        curvature=jnp.where(definite, 1 / jnp.sum(inverse * identity), -1.0),
+        stiffness=jnp.sum(root * matvec(scaled, root)) / jnp.sum(rho),
+    )
+
+
+def packing(surface: Surface, rho: Array) -> Array:
+    """The density as a share of the model's maximum."""
+    total = jnp.sum(rho)
+    return total / surface.max_density(rho / total)
+
+
+def trusted_length(share: Array, step: Array) -> Array:
+    """How much of a logarithmic step to take: components with a large share may change e-fold."""
+    return 1 / jnp.maximum(1.0, jnp.max(jnp.abs(step) * jnp.minimum(1.0, 10 * share)))
+
+
+def clip_traces(share: Array, step: Array) -> Array:
+    """A trace may grow by any factor, but only until it starts to matter."""
+    return jnp.clip(step, -50.0, jnp.maximum(1.0, -safe_log(10 * share)))
+
+
+class Step(NamedTuple):
+    """A step in ln(rho / free volume). In these coordinates no step can overfill the volume."""
+
+    packing: Array
+    share: Array
+    change: Array
+
+    @staticmethod
+    def along(surface: Surface, rho: Array, d_ln_rho: Array) -> "Step":
+        full, filling = jax.jvp(lambda r: packing(surface, r), (rho,), (rho * d_ln_rho,))
+        return Step(full, rho * (full / jnp.sum(rho)), d_ln_rho + filling / (1 - full))
+
+    def factor(self, surface: Surface, rho: Array, change: Array) -> Array:
+        """What `rho` is multiplied by after a (shortened) `change`."""
+        growth = jnp.exp(change) / (1 - self.packing)
+        return growth / (1 + packing(surface, rho * growth))
+
+
+def separation(rho: Array, others: Array) -> Array:
+    """The largest |ln| of a ratio of component densities, between a phase and each of others."""
+    return jnp.max(jnp.abs(safe_log(rho) - safe_log(others)), -1)

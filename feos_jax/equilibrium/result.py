@@ -1,0 +1,148 @@
+"""Coexisting phases as users get them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
+from feos_jax.models.model import Model
+from feos_jax.numerics.arrays import as_array, namespace, to_jax
+from feos_jax.numerics.batching import Shape
+from feos_jax.properties.arguments import report, warn
+from feos_jax.properties.state import State
+from feos_jax.status import Status
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """Up to three coexisting phases at each point of a batch. All values are SI and molar.
+
+    Attributes:
+        phases: A `State` with an axis of three after the batch's, densest (by mass) first.
+            Absent phases come last, with fraction 0 and the values of the first.
+        n_phases: The number present, an incipient one included; 0 where the point failed.
+        fractions, volume_fractions: Each phase's share of the moles and of the volume.
+        T, p, v: Temperature, pressure and the molar volume of the whole.
+    """
+
+    phases: State
+    n_phases: Array
+    fractions: Array
+    volume_fractions: Array
+    T: Array
+    p: Array
+    v: Array
+    status: Array
+    in_range: Array
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the batch."""
+        return self.status.shape
+
+    @property
+    def ok(self) -> Array:
+        """Whether each point succeeded."""
+        return to_jax(as_array(self.status) == Status.OK)
+
+    @property
+    def density(self) -> Array:
+        """The mass density of the whole, kg/m³."""
+        return self._mean(self.volume_fractions, self.phases.density)
+
+    @property
+    def u(self) -> Array:
+        """The internal energy of the whole, J/mol."""
+        return self._mean(self.fractions, self.phases.u)
+
+    @property
+    def h(self) -> Array:
+        """The enthalpy of the whole, J/mol."""
+        return self._mean(self.fractions, self.phases.h)
+
+    @property
+    def s(self) -> Array:
+        """The entropy of the whole, J/(mol K)."""
+        return self._mean(self.fractions, self.phases.s)
+
+    @property
+    def g(self) -> Array:
+        """The Gibbs energy of the whole, J/mol."""
+        return self._mean(self.fractions, self.phases.g)
+
+    @staticmethod
+    def _mean(weights: Array, values: Array) -> Array:
+        xp = namespace(weights, values)
+        return to_jax(xp.sum(xp.asarray(weights) * xp.asarray(values), -1))
+
+
+class Mode(IntEnum):
+    """How a fluid becomes homogeneous. `NONE` marks a failed point."""
+
+    NONE = 0
+    LIQUID = 1
+    VAPOR = 2
+    CRITICAL = 3
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Homogenization(Equilibrium):
+    """An `Equilibrium` whose `mode` holds a `Mode` for each point."""
+
+    mode: Array
+
+
+class Outcome(NamedTuple):
+    """One point's result, as the kernels return it."""
+
+    T: Array
+    p: Array
+    v: Array
+    phase_v: Array
+    x: Array
+    fractions: Array
+    volume_fractions: Array
+    n_phases: Array
+    status: Array
+    in_range: Array
+
+    @staticmethod
+    def of(model: Model, phases: Assemblage, status: Array) -> "Outcome":
+        """From sorted phases. All is NaN unless the status is OK."""
+        phases = phases.resized(MOST_PHASES)
+        ok, volumes = status == Status.OK, phases.amount / phases.density
+        v = jnp.sum(volumes)
+        numbers = phases.T, phases.p, v, 1 / phases.density, phases.x, phases.amount, volumes / v
+        in_range = jax.vmap(lambda x: model.in_range(phases.T, phases.p, x))(phases.x)
+        T, p, v, phase_v, x, fractions, shares = (jnp.where(ok, a, np.nan) for a in numbers)
+        count = ok * jnp.sum(phases.active, dtype=jnp.int32)
+        return Outcome(
+            T, p, v, phase_v, x, fractions, shares, count, status, ok & jnp.all(in_range)
+        )
+
+    def assemblage(self) -> Assemblage:
+        active = np.arange(MOST_PHASES) < self.n_phases
+        return Assemblage(self.T, self.p, self.x / self.phase_v[:, None], self.fractions, active)
+
+
+def published(call: str, model: Model, outcome: Outcome) -> dict[str, Any]:
+    """The fields of an `Equilibrium`, after a warning about the points that need one."""
+    if model.info.equilibrium_warning:
+        warn(model.info.equilibrium_warning)
+    report(call, model, outcome.status, outcome.in_range)
+
+    def by_phase(array: Array) -> Array:
+        xp = namespace(array)
+        return to_jax(xp.repeat(xp.asarray(array)[..., None], MOST_PHASES, -1))
+
+    fields = outcome._asdict()
+    T, p, status, in_range = (by_phase(fields[name]) for name in ("T", "p", "status", "in_range"))
+    phases = State(model, T, p, fields.pop("phase_v"), fields.pop("x"), status, in_range)
+    return {"phases": phases, **fields}
