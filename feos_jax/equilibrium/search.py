@@ -74,6 +74,7 @@ def _search(
             phases, solved = newton(model, z, given, targets, guess, jnp.array(True))
             # The phases of one end tend to lead back to the metastable state at the other.
             stays = jnp.abs(position(phases) - position(b.latest)) < 1e-7
+            stays &= ~(jnp.abs(b.excess) > 1e-5)
             margin = jnp.where(both_ends | stays, -1e-8, 1e-8)
             inside = (b.low + margin < position(phases)) & (position(phases) < b.high - margin)
             return phases, solved & inside, carry[2] + 1
@@ -109,7 +110,7 @@ def _search(
             excess=jnp.where(ok, excess, b.excess),
             is_closed=b.is_closed | crossed,
             stride=jnp.where(proposed | ~has_latest, b.stride, 2 * b.stride),
-            propose=ok & (~proposed | ~b.is_closed | (high - low < 0.7 * (b.high - b.low))),
+            propose=ok & (~proposed | (high - low < jnp.where(b.is_closed, 0.7, 1.0) * (b.high - b.low))),
             status=first_failure((solved, failure)),
             done=solved | hopeless | (b.iterations >= _MOST_ITERATIONS),
             iterations=b.iterations + 1,
