@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from feos_jax.numerics.linalg import matvec, positive_inverse
 from feos_jax.properties.helmholtz import Surface
@@ -27,6 +27,27 @@ def safe_log(rho: Array) -> Array:
     return jnp.log(jnp.where(rho > 0, rho, 1.0))
 
 
+def _downhill_inverse(hessian: Array) -> tuple[Array, Array]:
+    """The inverse and whether it is positive definite; if not, that of a shifted Hessian.
+
+    The shift is about twice what is needed, which keeps clear of a singular matrix.
+    """
+    identity = jnp.eye(len(hessian))
+
+    def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        _, shift, sufficed, _ = carry
+        inverse, definite = positive_inverse(hessian + shift * identity, 1e-14)
+        done = sufficed | (definite & (shift == 0)) | ~(shift < 1e6)
+        least = jnp.clip(1 / jnp.sum(inverse * identity), 1e-9, 1.0)
+        grown = jnp.maximum(jnp.where(definite, 2, 4) * shift, least)
+        return inverse, jnp.where(done, shift, grown), definite, done
+
+    no = jnp.array(False)
+    first: tuple[Array, ...] = identity, jnp.zeros(()), no, no
+    inverse, shift, _, _ = lax.while_loop(lambda carry: ~carry[3], attempt, first)
+    return inverse, shift == 0
+
+
 @jax.jit
 def examine(surface: Surface, rho: Array) -> Local:
     """The energy of a phase with its first and second derivatives."""
@@ -37,7 +58,7 @@ def examine(surface: Surface, rho: Array) -> Local:
     )(identity * root)
     # Scaled by sqrt(rho), the ideal gas's Hessian is the identity, even for traces of 1e-100.
     scaled = identity + hessian * root
-    inverse, definite = positive_inverse(scaled, 1e-12)
+    inverse, definite = _downhill_inverse(scaled)
     log = safe_log(rho)
     return Local(
         energy=energy + jnp.sum(rho * (log - 1)),
