@@ -28,7 +28,7 @@ Kind = Literal["bubble", "dew", "any"]
 # Phases whose component densities differ by less than this count as critical.
 CRITICAL_SEPARATION = 1e-2
 _STABLE, _UNSTABLE, _VOID = range(3)
-_SCAN_POINTS = 64
+_SCAN_POINTS = {"T": 64, "p": 160, "v": 160}
 _CRITICAL_PACKING = 0.27  # typical; it only steers the first attempt
 _LOWEST_PRESSURE, _HIGHEST_PRESSURE = 1e-30, 1e9
 
@@ -235,7 +235,7 @@ def _scan(path: _Path, scan: _Scan, like: _Probe) -> _Scan:
         )
         is_late = jnp.abs(c - b) > jnp.abs(b - a)
         golden = b + 0.382 * (jnp.where(is_late, c, a) - b)
-        on_grid = s.index / (_SCAN_POINTS - 1)
+        on_grid = s.index / (_SCAN_POINTS[path.given] - 1)
         position = jnp.where(in_dip, golden, 1 - on_grid if path.kind == "any" else on_grid)
         probe = _probe(path, position, like.phases, jnp.array(False))
 
@@ -260,7 +260,9 @@ def _scan(path: _Path, scan: _Scan, like: _Probe) -> _Scan:
         )
 
     start = scan._replace(changed=jnp.array(False))
-    return lax.while_loop(lambda s: ~s.changed & (s.index < _SCAN_POINTS), iterate, start)
+    return lax.while_loop(
+        lambda s: ~s.changed & (s.index < _SCAN_POINTS[path.given]), iterate, start
+    )
 
 
 class _Quest(NamedTuple):

@@ -100,8 +100,9 @@ def _newton_direction(
     )
     room = jnp.where(d_amount < 0, -phases.amount / d_amount, np.inf)
     length = jnp.minimum(jnp.min(room), trusted_length(phases.x, d_ln_x))
-    d_ln_x = clip_traces(phases.x, length * d_ln_x)
-    return _Direction(d_ln_x, full, length * filling / full, length * d_amount, room <= length)
+    return _Direction(
+        length * d_ln_x, full, length * filling / full, length * d_amount, room <= length
+    )
 
 
 def _inverse(matrix: Array) -> Array:
@@ -122,7 +123,7 @@ def _balanced(x: Array, amount: Array, z: Array) -> tuple[Array, Array]:
 def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
     def advance(s: _Search) -> _Search:
         d = s.direction
-        x = s.best.x * jnp.exp(s.length * d.ln_x)
+        x = s.best.x * jnp.exp(clip_traces(s.best.x, s.length * d.ln_x))
         used_up = d.vanishing & (s.length == 1)
         amount = jnp.where(used_up, 0.0, s.best.amount + s.length * d.amount)
         x, amount = _balanced(x / jnp.sum(x, 1, keepdims=True), amount, z)

@@ -110,7 +110,8 @@ def _search(
             excess=jnp.where(ok, excess, b.excess),
             is_closed=b.is_closed | crossed,
             stride=jnp.where(proposed | ~has_latest, b.stride, 2 * b.stride),
-            propose=ok & (~proposed | (high - low < jnp.where(b.is_closed, 0.7, 1.0) * (b.high - b.low))),
+            propose=ok
+            & (~proposed | (high - low < jnp.where(b.is_closed, 0.7, 1.0) * (b.high - b.low))),
             status=first_failure((solved, failure)),
             done=solved | hopeless | (b.iterations >= _MOST_ITERATIONS),
             iterations=b.iterations + 1,

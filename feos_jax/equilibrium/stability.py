@@ -1,10 +1,11 @@
 """The tangent-plane test: is there a phase that would lower the Gibbs energy?
 
 Trial phases roll downhill on the Helmholtz surface, less the tangent plane, by Newton's method
-in their component densities. Each starts on the vapour or the liquid branch and is given up when
-it leaves that branch, so it needs no density solver on the way and meets no false root.
+in their component densities, which needs no density solver. One that slips off its branch, to
+where pressure rises with volume, starts again from a true root: false roots lie only beyond.
 """
 
+from itertools import combinations
 from typing import NamedTuple
 
 import jax
@@ -38,7 +39,8 @@ class _Descent(NamedTuple):
     step: Step
     length: Array
     candidate: Array
-    slips: Array  # landings off the branch
+    needs_root: Array  # only the candidate's composition counts
+    restarts: Array
     is_minimum: Array
     is_known: Array
     done: Array
@@ -46,16 +48,21 @@ class _Descent(NamedTuple):
 
 
 def _descend(
-    surface: Surface, pressure: Array, mu: Array, known: Array, start: Array, needed: Array
+    surface: Surface, p: Array, mu: Array, known: Array, x: Array, branch: Array
 ) -> _Descent:
     ln_known = safe_log(known)
 
+    def at_root(d: _Descent) -> Array:
+        x = d.candidate / jnp.sum(d.candidate)
+        density, found = solve_density(surface, p, x, branch)
+        return x * jnp.where(found, density, np.nan)
+
     def iterate(d: _Descent) -> _Descent:
-        rho, total = d.candidate, jnp.sum(d.candidate)
-        local = examine(surface, rho)
-        height = local.energy - jnp.sum(mu * rho) + pressure
-        slipped = ~(local.stiffness > 0) & (d.iterations > 0)
-        accept = (height <= d.height + 1e-12 * total) & ~slipped
+        rho = lax.cond(d.needs_root, at_root, lambda d: d.candidate, d)
+        local, total = examine(surface, rho), jnp.sum(rho)
+        height = local.energy - jnp.sum(mu * rho) + p / surface.RT
+        slipped = (local.stiffness <= 0) & ~d.needs_root
+        accept = (height <= jnp.where(d.needs_root, np.inf, d.height) + 1e-12 * total) & ~slipped
 
         gradient = jnp.where(rho > 0, local.mu - mu, 0.0)
         newton = -matvec(local.response, gradient)
@@ -70,69 +77,90 @@ def _descend(
         is_known = heads_home | (accept & jnp.any(before < _SAME_PHASE))
 
         step = Step.along(surface, rho, newton)
-        change = clip_traces(step.share, trusted_length(step.share, step.change) * step.change)
+        step = step._replace(change=trusted_length(step.share, step.change) * step.change)
         rho, height, step, length = select(
             accept,
-            (rho, height, step._replace(change=change), jnp.ones(())),
+            (rho, height, step, jnp.ones(())),
             (d.rho, d.height, d.step, d.length / 3),
         )
-        slips = d.slips + slipped
-        done = is_minimum | is_known | (slips > 2) | (length < 1e-4)
+        factor = step.factor(surface, rho, clip_traces(step.share, length * step.change))
+        restarts = d.restarts + slipped
+        is_below = height < -TOLERANCE * jnp.sum(rho)
+        stuck = (length < 1e-3) | (height == np.inf) | (slipped & is_below) | (restarts > 4)
         return _Descent(
-            rho,
-            height,
-            step,
-            length,
-            rho * step.factor(surface, rho, length * step.change),
-            slips,
-            is_minimum,
-            is_known,
-            done,
-            d.iterations + 1,
+            rho=rho,
+            height=height,
+            step=step,
+            length=length,
+            candidate=rho * factor,
+            needs_root=slipped,
+            restarts=restarts,
+            is_minimum=is_minimum,
+            is_known=is_known,
+            done=is_minimum | is_known | stuck,
+            iterations=d.iterations + 1,
         )
 
-    no, zero = jnp.array(False), jnp.array(0)
-    still = Step(jnp.zeros(()), start, jnp.zeros_like(start))
-    first = _Descent(
-        start, jnp.array(np.inf), still, jnp.ones(()), start, zero, no, no, ~needed, zero
-    )
+    no, one, still = jnp.array(False), jnp.ones(()), Step(jnp.zeros(()), x, jnp.zeros_like(x))
+    zero = jnp.array(0)
+    first = _Descent(x, np.inf * one, still, one, x, ~no, zero, no, no, no, zero)
     return lax.while_loop(lambda d: ~d.done & (d.iterations < _MOST_ITERATIONS), iterate, first)
 
 
-def _trial(index: Array, mu: Array, thinnest: Array, present: Array) -> tuple[Array, Array]:
-    """The composition of a trial phase, and whether it is worth trying.
+def _trials(mu: Array, known: Array, present: Array) -> tuple[Array, Array]:
+    """The compositions of the trial phases, and which of them are worth trying.
 
     First comes the ideal gas with the given fugacities, then its mirror image, rich in what is
-    least volatile, and then each component nearly pure.
+    least volatile, then each component nearly pure, and last the middle of each tie line.
     """
-    is_pure = np.arange(len(mu)) == index - 2
-    ln_x = jnp.where(index == 0, mu, 2 * safe_log(thinnest) - mu)
-    ln_x = jnp.where(present, jnp.where(index < 2, ln_x, jnp.where(is_pure, 0.0, -12.0)), -np.inf)
-    x = jnp.where(present, jnp.exp(jnp.maximum(ln_x - jnp.max(ln_x), -200.0)), 0.0)
+    thinnest = known[jnp.argmin(jnp.sum(known, 1))]
+    ln_x = jnp.stack([mu, 2 * safe_log(thinnest) - mu])
+    ln_x -= jnp.max(jnp.where(present, ln_x, -np.inf), 1, keepdims=True)
+    x = known / jnp.sum(known, 1, keepdims=True)
+    is_repeat = jnp.any(
+        jnp.all(known == known[:, None], 2) & np.tri(len(known), k=-1, dtype=bool), 1
+    )
+    pairs = list(combinations(range(len(known)), 2))
+    amounts = jnp.concatenate(
+        [
+            jnp.exp(jnp.clip(ln_x, -200.0, 0.0)),
+            np.eye(len(mu)) + 1e-5,
+            *((x[i] + x[j])[None] for i, j in pairs),
+        ]
+    )
     count = jnp.sum(present)
-    return x / jnp.sum(x), jnp.where(index < 2, count > 0, jnp.any(is_pure & present) & (count > 1))
+    worthwhile = jnp.concatenate(
+        [
+            jnp.full(2, count > 0),
+            present & (count > 1),
+            *((~is_repeat[i] & ~is_repeat[j] & (count > 1))[None] for i, j in pairs),
+        ]
+    )
+    amounts = jnp.where(present, amounts, 0.0)
+    return amounts / jnp.sum(amounts, 1, keepdims=True), worthwhile
 
 
 @jax.jit
 def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> Verdict:
     """Look below the plane of potentials `mu` and pressure p, which the `known` phases touch."""
-    pressure = p / surface.RT
     present = jnp.any(known > 0, 0) & surface.model.is_volatile
-    thinnest = known[jnp.argmin(jnp.sum(known, 1))]
+    compositions, worthwhile = _trials(mu, known, present)
 
     def confirm(x: Array) -> tuple[Array, Array]:
         """Whether the true root of this composition is below the plane too."""
         density, found = solve_density(surface, p, x)
-        energy = surface.energy(x, 1 / density) + pressure / density
+        energy = surface.energy(x, 1 / density) + p / (surface.RT * density)
         distance = energy + jnp.sum(x * (safe_log(x * density) - 1 - mu))
         return found & (distance < -TOLERANCE / 2), density
 
+    def after(index: Array | int) -> Array:
+        order = np.arange(len(worthwhile))
+        return jnp.min(jnp.where(worthwhile & (order > index), order, len(order)))
+
     def attempt(carry: tuple[Array, Verdict]) -> tuple[Array, Verdict]:
         index, best = carry
-        x, needed = _trial(index, mu, thinnest, present)
-        density, found = solve_density(surface, p, x, jnp.where(index == 0, -1, 1))
-        needed &= found
-        end = _descend(surface, pressure, mu, known, x * density, needed)
+        x = compositions[index]
+        end = _descend(surface, p, mu, known, x, jnp.where(index == 0, -1, 1))
         total = jnp.sum(end.rho)
         distance = jnp.where(end.is_known, np.inf, end.height / total)
         unstable, density = lax.cond(
@@ -140,10 +168,12 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         )
         lower = unstable | (end.is_minimum & (distance < best.distance) & (distance >= -TOLERANCE))
         best = select(lower, Verdict(unstable, best.conclusive, distance, end.rho, density), best)
-        return index + 1, best._replace(conclusive=unstable | (best.conclusive & end.done))
+        return after(index), best._replace(conclusive=unstable | (best.conclusive & end.done))
 
-    stable = Verdict(jnp.array(False), jnp.array(True), jnp.array(np.inf), thinnest, jnp.ones(()))
+    stable = Verdict(jnp.array(False), jnp.array(True), jnp.array(np.inf), known[0], jnp.ones(()))
     _, verdict = lax.while_loop(
-        lambda carry: (carry[0] < len(mu) + 2) & ~carry[1].unstable, attempt, (jnp.array(0), stable)
+        lambda carry: (carry[0] < len(worthwhile)) & ~carry[1].unstable,
+        attempt,
+        (after(-1), stable),
     )
     return verdict
