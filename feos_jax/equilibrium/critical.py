@@ -30,7 +30,8 @@ from feos_jax.properties.state import State
 from feos_jax.status import Status
 
 # Shares of the model's maximum density.
-_FIRST_PACKING, _LONGEST_STEP, _SHORTEST_STEP = 0.02, 0.05, 0.001
+_FIRST_PACKING, _LONGEST_STEP, _SHORTEST_STEP = 0.16, 0.05, 0.001
+_LEAST_PACKING = 0.005
 _LEAST_OVERLAP = 0.9  # of neighbouring modes, so that their sign can be followed
 _MOST_SAMPLES = 400
 
@@ -65,15 +66,24 @@ def _sample(
         model,
         lambda T: packing * model.max_density(T, x),
         x,
-        guess,
+        jnp.where(near.on_spinodal, guess, warm_temperature(model)),
         jnp.array(True),
         choose_mode,
         tolerance=lambda f: jnp.clip(2e-3 * jnp.abs(f.skew), TOLERANCE, 3e-3),
+        is_close=near.on_spinodal,
     )
     f = limit.fluctuation
     sign = jnp.where(jnp.sum(x * f.mode * near.mode) < 0, -1.0, 1.0)
     rise = jnp.where(limit.found, -f.by_ln_density / f.by_ln_T, 0.0)
     return _Sample(packing, limit.at, rise, sign * f.mode, sign * f.skew, limit.found)
+
+
+def _extrapolate(old: _Sample, new: _Sample, share: Array) -> _Sample:
+    packing, T, mode = (
+        last + share * (last - first)
+        for first, last in [(old.packing, new.packing), (old.T, new.T), (old.mode, new.mode)]
+    )
+    return new._replace(packing=packing, T=T, mode=mode)
 
 
 def _is_physical(model: Model, x: Array, choose_mode: ChooseMode, root: _Sample) -> Array:
@@ -82,6 +92,12 @@ def _is_physical(model: Model, x: Array, choose_mode: ChooseMode, root: _Sample)
     if choose_mode is compression:
         return positive
     return positive & is_locally_stable(model, root.T, density, x, root.mode)
+
+
+def _outset(x: Array, packing: Array) -> _Scan:
+    unknown, far, no = jnp.array(jnp.nan), jnp.array(jnp.inf), jnp.array(False)
+    nothing = _Sample(packing / 2, unknown, unknown, jnp.ones_like(x), unknown, no)
+    return _Scan(packing, nothing, nothing, far, far, no, jnp.array(0))
 
 
 def _advance(model: Model, x: Array, choose_mode: ChooseMode, scan: _Scan) -> _Scan:
@@ -102,7 +118,7 @@ def _advance(model: Model, x: Array, choose_mode: ChooseMode, scan: _Scan) -> _S
     room = jnp.minimum(jnp.minimum(here, (1 - here) / 2), _LONGEST_STEP)
     further = here + jnp.minimum(jnp.minimum(reach, room), 3 * jnp.abs(step))
 
-    is_root = (jnp.abs(to_root) < 1e-11) & (jnp.abs(new.skew) < 1e-6)
+    is_root = (jnp.abs(to_root) < 1e-8) & (jnp.abs(new.skew) < 1e-6)
     settled = bracketed & (is_root | (beyond - behind.packing < 1e-12))
     found = lax.cond(
         settled & new.on_spinodal & (jnp.abs(new.skew) < 1e-6),
@@ -115,27 +131,28 @@ def _advance(model: Model, x: Array, choose_mode: ChooseMode, scan: _Scan) -> _S
     onward = _Scan(packing, new, behind, beyond, last_step, found, count)
     passed = new._replace(skew=-scan.behind.skew)
     far = jnp.array(jnp.inf)
-    resumed = _Scan(here + _SHORTEST_STEP, new, passed, far, far, found, count)
+    root = _extrapolate(old, new, jnp.where(is_root, to_root / step, 0.0))
+    resumed = _Scan(here + _SHORTEST_STEP, select(found, root, new), passed, far, far, found, count)
 
     swerves = jnp.sum(x * new.mode * old.mode) < _LEAST_OVERLAP
     too_far = swerves & (scan.beyond == jnp.inf) & (step > _SHORTEST_STEP) & old.on_spinodal
     shortened = scan._replace(packing=here - step / 2, samples=count)
-    return select(too_far, shortened, select(settled, resumed, onward))
+    # The scan must set out on the side of the gas, where compression has a negative skew.
+    too_dense = jnp.isnan(old.skew) & (new.skew >= 0) & (here > _LEAST_PACKING)
+    restarted = _outset(x, here / 2)._replace(samples=count)
+    onward = select(too_far, shortened, select(settled, resumed, onward))
+    return select(too_dense, restarted, onward)
 
 
 def _solve(model: Model, n: Array, choose_mode: ChooseMode) -> WithMode:
     x, valid = normalize(n)
-    warm = warm_temperature(model)
-    defined = model.is_defined(warm, x)
+    defined = model.is_defined(warm_temperature(model), x)
 
     def goes_on(scan: _Scan) -> Array:
         unfinished = ~scan.found & (scan.packing < DENSEST) & (scan.samples < _MOST_SAMPLES)
         return valid & defined & unfinished
 
-    zero, far, no = jnp.zeros(()), jnp.array(jnp.inf), jnp.array(False)
-    first = jnp.array(_FIRST_PACKING)
-    outset = _Sample(first / 2, warm, zero, jnp.ones_like(x), zero + jnp.nan, no)
-    start = _Scan(first, outset, outset, far, far, no, jnp.array(0))
+    start = _outset(x, jnp.array(_FIRST_PACKING))
     end = lax.while_loop(goes_on, lambda scan: _advance(model, x, choose_mode, scan), start)
     status = first_failure(
         (valid, Status.INVALID_INPUT),

@@ -50,13 +50,15 @@ def _lowest_eigenvector(matrix: Array, included: Array) -> Array:
 
     def square(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         power, _, count = carry
-        squared = matvec(power[:, None], power)
-        purity = jnp.sum(squared * identity)
-        return squared / purity, purity, count + 1
+        squared = sum(power[k][:, None] * power[k] for k in range(len(power)))
+        purity = jnp.sum(power**2)
+        return squared * (1 / purity), purity, count + 1
 
     start = power / jnp.sum(power * identity), jnp.zeros(()), jnp.array(0)
-    projector, _, _ = lax.while_loop(lambda c: (c[1] < 1 - 1e-8) & (c[2] < 50), square, start)
+    projector, _, _ = lax.while_loop(lambda c: (c[1] < 0.98) & (c[2] < 50), square, start)
     vector = projector[jnp.argmax(jnp.sum(projector * identity, 1))]
+    for _ in range(3):  # each divides the other eigenvectors' part by 1e4 or more
+        vector = matvec(projector, vector)
     return vector / jnp.sqrt(jnp.sum(vector**2))
 
 

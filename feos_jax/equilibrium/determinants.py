@@ -43,6 +43,7 @@ def _critical(model: Model, T: Array, v: Array, x: Array) -> Array:
 
     slopes = jax.jacfwd(spinodal)(jnp.zeros(len(x) + 1))
     last_row = np.arange(len(x) + 1) == jnp.max(jnp.where(varied, index + 1, 0))
+    slopes *= jnp.sum(last_row * jnp.append(1.0, root))  # or a trace would magnify round-off
     return jnp.linalg.det(jnp.where(last_row[:, None], slopes, matrix))
 
 

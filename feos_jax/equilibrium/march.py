@@ -22,7 +22,8 @@ _THINNEST = 1e-12
 _PACKING_STRIDE = 0.03
 _LOWEST_TEMPERATURE = 0.1  # K
 _COLDNESS_STRIDE = 0.3  # of 1/T
-_MOST_STEPS = 200
+_DIP_REACH, _NARROWEST_DIP = 3.0, 1e-4  # strides
+_MOST_STEPS = 500
 
 
 class Limit(NamedTuple):
@@ -45,7 +46,9 @@ class _Reading(NamedTuple):
 class _March(NamedTuple):
     position: Array
     stable: Array  # the furthest position known to be stable, or -inf
-    unstable: Array  # the nearest beyond it that is not, or inf
+    falling_from: Array  # the curvature there, or NaN if it was not heading for zero
+    unstable: Array  # the nearest position beyond that is not stable, or inf
+    rebound: Array  # the nearest at which the curvature has turned up again, or inf
     last_step: Array
     limit: Limit
     done: Array
@@ -53,24 +56,43 @@ class _March(NamedTuple):
 
 
 def _march(
-    read: Callable[[Array], _Reading], start: Array, bounds: tuple[float, float], needed: Array
+    read: Callable[[Array], _Reading],
+    start: Array,
+    bounds: tuple[float, float],
+    needed: Array,
+    is_close: Array | bool = False,
 ) -> Limit:
-    """Where the curvature falls through zero as a positive coordinate grows."""
+    """Where the curvature falls through zero as a positive coordinate grows.
+
+    A minimum between two stable points is searched, since it may dip below zero. If the start
+    `is_close` to the limit, it may itself lie past such a dip.
+    """
 
     def step(m: _March) -> _March:
         r, here = read(m.position), m.position
-        stable = jnp.where(r.curvature > 0, here, m.stable)
-        unstable = jnp.where(r.curvature > 0, m.unstable, here)
-        falls = r.slope < 0
+        falls, positive = r.slope < 0, r.curvature > 0
         distance = jnp.where(falls, jnp.abs(r.curvature / r.slope), jnp.inf)
         found = distance <= r.tolerance * here
 
-        cautious = jnp.where(distance > 0.1 * r.stride, 0.7 * distance, distance)
-        change = jnp.where(r.curvature > 0, cautious, -distance)
-        ahead = here + jnp.clip(change, -r.stride, r.stride)
-        trusted = (stable < ahead) & (ahead < unstable) & (distance < 0.75 * m.last_step)
-        bracketed = unstable - stable < jnp.inf
-        ahead = jnp.where(bracketed & ~trusted & ~found, (stable + unstable) / 2, ahead)
+        turned = (m.falling_from > 0) & (~falls | (r.curvature > m.falling_from))
+        resolved = jnp.minimum(here, m.rebound) - m.stable < _NARROWEST_DIP * r.stride
+        rebounds = positive & turned & ~resolved & ~found
+        advances = positive & ~rebounds
+        stable = jnp.where(advances, here, m.stable)
+        unstable = jnp.where(positive, m.unstable, here)
+        rebound = jnp.where(rebounds, here, m.rebound)
+        searched = ~positive | (rebound - stable < _NARROWEST_DIP * r.stride)
+        rebound = jnp.where(searched, jnp.inf, rebound)
+        dips = (distance < _DIP_REACH * r.stride) & ~(searched & (m.rebound < jnp.inf))
+        falling_from = jnp.where(advances, jnp.where(dips, r.curvature, jnp.nan), m.falling_from)
+        beyond = jnp.minimum(unstable, rebound)
+
+        cautious = jnp.where(distance > 0.03 * r.stride, 0.8 * distance, distance)
+        longest = r.stride * jnp.clip(3 * jnp.sqrt(jnp.abs(r.curvature)), 0.02, 1.0)
+        ahead = here + jnp.clip(jnp.where(advances, cautious, -distance), -r.stride, longest)
+        trusted = (stable < ahead) & (ahead < beyond) & (distance < 0.75 * m.last_step)
+        bracketed = beyond - stable < jnp.inf
+        ahead = jnp.where(bracketed & ~trusted & ~found, (stable + beyond) / 2, ahead)
         ahead = jnp.clip(ahead, *bounds)
 
         ended = found | (ahead == here) | (unstable - stable <= 0.01 * r.tolerance * here)
@@ -78,12 +100,16 @@ def _march(
         reached = Limit(jnp.where(found, ahead, here), r.fluctuation, found, exhausted)
         limit = select(jnp.isfinite(r.curvature), reached, m.limit._replace(exhausted=exhausted))
         last_step = jnp.where(bracketed, jnp.abs(ahead - here), jnp.inf)
-        return _March(ahead, stable, unstable, last_step, limit, ended | exhausted, m.steps + 1)
+        done = ended | exhausted
+        return _March(
+            ahead, stable, falling_from, unstable, rebound, last_step, limit, done, m.steps + 1
+        )
 
     shapes = jax.eval_shape(read, start).fluctuation
     unknown = jax.tree.map(lambda shape: jnp.full(shape.shape, jnp.nan), shapes)
     no, far = jnp.array(False), jnp.array(jnp.inf)
-    first = _March(start, -far, far, far, Limit(start, unknown, no, no), ~needed, jnp.array(0))
+    falling_from, limit = jnp.where(is_close, far, jnp.nan), Limit(start, unknown, no, no)
+    first = _March(start, -far, falling_from, far, far, far, limit, ~needed, jnp.array(0))
     return lax.while_loop(lambda m: ~m.done, step, first).limit
 
 
@@ -101,6 +127,7 @@ def limit_on_isochore(
     needed: Array,
     choose_mode: ChooseMode = softest_mode,
     tolerance: Callable[[Fluctuation], Array | float] = lambda _: TOLERANCE,
+    is_close: Array | bool = False,
 ) -> Limit:
     """The spinodal temperature that is met on cooling from `T`, or on heating if that is unstable.
 
@@ -119,7 +146,8 @@ def limit_on_isochore(
         enough = jnp.where(usable, tolerance(f), TOLERANCE)
         return _Reading(f, jnp.where(usable, f.curvature, edge), -f.by_ln_T * T, stride, enough)
 
-    limit = _march(read, 1 / T, (1 / HIGHEST_TEMPERATURE, 1 / _LOWEST_TEMPERATURE), needed)
+    bounds = 1 / HIGHEST_TEMPERATURE, 1 / _LOWEST_TEMPERATURE
+    limit = _march(read, 1 / T, bounds, needed, is_close)
     return limit._replace(at=1 / limit.at)
 
 
