@@ -9,9 +9,13 @@ from typing import Annotated
 import typer
 
 from feos_jax.cli.cache import enable_compilation_cache
+from feos_jax.cli.critical import critical
 from feos_jax.cli.exits import guarded
+from feos_jax.cli.flash import flash
 from feos_jax.cli.models import models
 from feos_jax.cli.props import props
+from feos_jax.cli.saturation import saturation
+from feos_jax.cli.spinodal import spinodal
 
 app = typer.Typer(
     help="Thermodynamic properties of geological fluids, for a table of states.",
@@ -22,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (props, models):
+for command in (props, flash, saturation, spinodal, critical, models):
     app.command()(guarded(command))
 
 

@@ -3,9 +3,10 @@
 import difflib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+import typer
 
 from feos_jax.io.errors import InputError
 
@@ -70,6 +71,13 @@ COLUMNS: dict[str, Column] = dict(
         _plain("excess_helmholtz_energy", "J_per_mol"),
     ]
 )
+
+PropertiesOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAMES", help=f"More columns, such as h,cp, or all: {', '.join(COLUMNS)}."
+    ),
+]
 
 
 def property_names(texts: Sequence[str]) -> list[str]:

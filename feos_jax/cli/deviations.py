@@ -17,7 +17,7 @@ class Deviations:
         self, computed: np.ndarray, measured: np.ndarray, row_numbers: np.ndarray
     ) -> np.ndarray:
         """Record a batch, and return its deviations in percent."""
-        percent = 100 * (computed - measured) / measured
+        percent = 100 * (computed - measured) / np.where(measured == 0, np.nan, measured)
         known = np.isfinite(percent)
         self._unmeasured += int(np.sum(np.isfinite(computed) & ~known))
         if known.any():

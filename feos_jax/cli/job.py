@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 
@@ -24,11 +24,15 @@ from feos_jax.status import FeosWarning, Status
 
 @dataclass(frozen=True)
 class Results:
-    """What a command computed for a batch: one value a row in each array."""
+    """What a command computed for a batch: one value a row in each array.
+
+    `absent` marks, by header, the rows to which a column does not apply.
+    """
 
     columns: dict[str, np.ndarray]
     status: ArrayLike
     in_range: ArrayLike
+    absent: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def run(
@@ -58,7 +62,7 @@ def run(
                 pa.record_batch([*states.cells, *added.values()], names=[*names, *added]), numeric
             )
             summary.add(rows.numbers, status, in_range, problems, names)
-            summary.count_gaps({name: added[name].null_count for name in results.columns})
+            summary.count_gaps(_gaps(results, status, added))
             bar.update(task, description=rows_text(summary.rows), total=1, completed=rows.progress)
     summary.print(findings())
     return ExitCode.ROWS_FAILED if summary.failures else ExitCode.OK
@@ -74,8 +78,9 @@ def _output(path: Path | None) -> AbstractContextManager[Writer]:
 def _outcomes(rows: Rows, results: Results, given: str) -> tuple[np.ndarray, dict[int, str]]:
     """Each row's status, and the cause of each failure. A fault in the cells comes first."""
     status = np.where(rows.faults.mask(len(rows)), Status.INVALID_INPUT, results.status)
+    where = f"{given}: " if given else ""
     problems = {
-        row: "; ".join(rows.faults.messages.get(row) or [f"{given}: {Status(status[row]).reason}"])
+        row: "; ".join(rows.faults.messages.get(row) or [where + Status(status[row]).reason])
         for row in np.flatnonzero(status != Status.OK).tolist()
     }
     return status, problems
@@ -88,10 +93,19 @@ def _added_columns(
     columns = {}
     for name, values in {**results.columns, "in_range": in_range}.items():
         missing = failed | ~np.isfinite(values) if values.dtype.kind == "f" else failed
-        columns[name] = pa.array(values, mask=missing)
+        columns[name] = pa.array(values, mask=missing | results.absent.get(name, False))
     labels = pa.array([Status(code).label for code in range(len(Status))])
     causes = pa.array([problems.get(row) for row in range(len(status))], pa.string())
     return {**columns, "status": labels.take(status), "problem": causes}
+
+
+def _gaps(results: Results, status: np.ndarray, added: dict[str, pa.Array]) -> dict[str, int]:
+    """The empty cells of each column, leaving out solved rows to which it does not apply."""
+    solved = status == Status.OK
+    return {
+        name: added[name].null_count - int(np.sum(solved & results.absent.get(name, False)))
+        for name in results.columns
+    }
 
 
 def _unique(names: list[str], reserved: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """`feos-jax props`: the properties of one phase at each row's conditions."""
 
+from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated
 
@@ -7,18 +8,17 @@ import numpy as np
 import typer
 
 import feos_jax as fj
-from feos_jax.cli.columns import COLUMNS, property_names, state_columns
-from feos_jax.cli.deviations import Deviations
+from feos_jax.cli.calculation import calculate, solved_for, state_results
+from feos_jax.cli.columns import PropertiesOption, property_names
+from feos_jax.cli.conditions import QUANTITIES, choose, measured_volume
 from feos_jax.cli.exits import ExitCode
-from feos_jax.cli.job import Results, run
+from feos_jax.cli.job import Results
 from feos_jax.cli.request import Request, table_command
 from feos_jax.cli.source import open_source
+from feos_jax.cli.summary import rows_text
 from feos_jax.io.errors import InputError
-from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME
-from feos_jax.io.states import States
 
-_PAIRS = (("T", "p"), ("T", "v"), ("T", "density"), ("p", "v"), ("p", "density"))
-_DEFAULT = ("v", "density", "Z", "phi", "fugacity")
+_SPECIFICATIONS = (("T", "p"), ("T", "v"), ("p", "v"))
 
 
 class Phase(StrEnum):
@@ -27,46 +27,64 @@ class Phase(StrEnum):
     VAPOR = "vapor"
 
 
+class _Stability:
+    """Tests each batch, and counts the rows that would not stay as they are."""
+
+    def __init__(self, eos: fj.Model, fixed_by: str) -> None:
+        self._eos, self._fixed_by, self._unstable = eos, fixed_by, 0
+
+    def test(self, state: fj.State) -> np.ndarray:
+        condition = {self._fixed_by: getattr(state, self._fixed_by)}
+        stable = np.asarray(fj.is_stable(self._eos, T=state.T, x=state.x, **condition))
+        self._unstable += int(np.sum(np.asarray(state.ok) & ~stable))
+        return stable
+
+    def lines(self) -> list[str]:
+        lines = []
+        if self._unstable:
+            lines.append(
+                f"{rows_text(self._unstable)} not stable as one phase; see the column stable. "
+                "`feos-jax flash` finds the stable phases."
+            )
+        if warning := self._eos.info.equilibrium_warning:
+            lines.append(f"The column stable is only a hint: {warning}")
+        return lines
+
+
 @table_command
 def props(
     request: Request,
-    properties: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAMES", help=f"More columns, such as h,cp, or all: {', '.join(COLUMNS)}."
-        ),
-    ] = None,
+    properties: PropertiesOption = None,
     phase: Annotated[
         Phase, typer.Option(case_sensitive=False, help="Which root to take at given T and p.")
     ] = Phase.STABLE,
+    stability: Annotated[
+        bool, typer.Option(help="Test whether each row is stable as one phase.")
+    ] = True,
 ) -> ExitCode:
     """Compute the properties of one phase from two of T, p and v (or density), and composition.
 
     With T, p and a volume or density, the last is taken as measured and deviations are reported.
     """
     asked = property_names(properties or [])
-    with open_source(request, (TEMPERATURE, PRESSURE, VOLUME, DENSITY)) as source:
-        eos, measures, given = source.eos, source.reader.measures, source.choose(*_PAIRS)
+    with open_source(request, QUANTITIES) as source:
+        eos, given = source.eos, choose(source, *_SPECIFICATIONS)
         if phase is not Phase.STABLE and given != ("T", "p"):
             raise InputError("--phase chooses a volume at given T and p; here the volume is given")
-        others = [name for name in ("v", "density") if name in measures and given == ("T", "p")]
-        measured = sorted(others, key=lambda name: not measures[name][0].measured)[:1]
-        deviations = Deviations(source.describe(measured))
-        names = [*(name for name in ("T", "p") if name not in given), *_DEFAULT, *asked]
-        inputs = {source.table.names[index] for index in source.reader.columns_read(given)}
+        names = [*solved_for(given), "Z", "phi", "fugacity", *asked]
+        # Only its volume tells a metastable root from the one of lowest Gibbs energy.
+        tester = _Stability(eos, "p" if given == ("T", "p") and phase is Phase.STABLE else "v")
 
-        def compute(states: States) -> Results:
-            conditions = {name: states[name] for name in given}
-            if "density" in conditions:
-                conditions["v"] = states.x @ np.asarray(eos.molar_mass) / conditions.pop("density")
-            state = fj.state(eos, x=states.x, phase=phase.value, **conditions)
-            columns = state_columns(state, eos.components, names)
-            columns = {header: values for header, values in columns.items() if header not in inputs}
-            for name in measured:
-                computed = np.asarray(getattr(state, name))
-                columns[f"deviation_{name}_percent"] = deviations.add(
-                    computed, states[name], states.row_numbers
-                )
-            return Results(columns, state.status, state.in_range)
+        def tabulate(state: fj.State) -> Results:
+            results = state_results(state, names)
+            flag = {"stable": tester.test(state)} if stability else {}
+            return replace(results, columns=results.columns | flag)
 
-        return run(source, compute, given, measured, deviations.lines)
+        return calculate(
+            source,
+            given,
+            measured_volume(source, given),
+            lambda conditions, x: fj.state(eos, x=x, phase=phase.value, **conditions),
+            tabulate,
+            tester.lines if stability else list,
+        )

@@ -56,6 +56,7 @@ class TerminalWriter:
     def finish(self) -> None:
         console = Console()
         self._columns.pop("problem", None)  # the summary lists these
+        self._columns = {name: cells for name, cells in self._columns.items() if any(cells)}
         if self._rows == 1:
             table = Table(box=None, show_header=False, pad_edge=False)
             for name, (cell,) in self._columns.items():

@@ -57,6 +57,7 @@ class Amount:
 
 
 _MEASURED = r"\b(measured|meas|observed|obs|experimental|exp)\b"
+_OF_A_PHASE = r"phase\d+_"  # results of a flash, which are not the fluid's composition
 _MOLE, _MASS, _FRACTION = "(mole?|molar)", "(wt|weight|mass|w)", "(frac|fraction)"
 _AMOUNT_UNITS = {
     rf"([xyz] ?)?{_MOLE} ?%|[xyz] ?%": (Basis.MOLE, 0.01),
@@ -102,6 +103,8 @@ def parse_measure(header: str, quantities: Sequence[Quantity]) -> Measure | None
 
 
 def parse_amount(header: str) -> Amount | None:
+    if re.match(_OF_A_PHASE, header):
+        return None
     text, salinity = re.subn(r"(?i)^salinity ", "", _words(header))
     if salinity and (unit := amount_unit(text)):  # by custom, as NaCl
         return Amount("NaCl", *unit)
@@ -133,6 +136,8 @@ def parse_amount(header: str) -> Amount | None:
 
 def resembles_amount(header: str) -> bool:
     """Whether a header that `parse_amount` passes over may still have been meant as one."""
+    if re.match(_OF_A_PHASE, header):
+        return False
     words = _words(header).split()
     if any(map(canonical_name, words)):
         return any(map(amount_unit, words))

@@ -1,17 +1,15 @@
 """The command line, called in this process. Most tests share one compiled two-component model."""
 
-import csv
-import io
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pyarrow.parquet as pq
 import pytest
-from typer.testing import CliRunner
+from cli.running import columns, invoke, numbers
 
 import feos_jax as fj
-from feos_jax.cli import app, job
+from feos_jax.cli import job
 from feos_jax.cli.cache import cache_folder
 from feos_jax.cli.columns import COLUMNS, Column
 from feos_jax.cli.terminal import TerminalWriter
@@ -28,25 +26,12 @@ def _scratch_folder(tmp_path, monkeypatch):
     Path("in.csv").write_text(GASES)
 
 
-def invoke(*arguments, **options):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
-
-
 def props(*arguments, **options):
     return invoke("props", "--model", "vdw", *arguments, **options)
 
 
-def columns(result):
-    header, *rows = csv.reader(io.StringIO(result.stdout))
-    return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
-
-
-def numbers(result, header):
-    return np.array(columns(result)[header], float)
-
-
 def test_all_volumes_of_bakker_1999():
-    result = invoke("props", BAKKER, "--model", "bowers-helgeson")
+    result = invoke("props", BAKKER, "--model", "bowers-helgeson", "--no-stability")
     assert result.exit_code == 0
     assert columns(result)["status"] == ["ok"] * 104
     v, measured = numbers(result, "v_cm3_per_mol"), numbers(result, "v_measured_cm3_per_mol")
@@ -61,7 +46,9 @@ def test_all_volumes_of_bakker_1999():
 def test_one_state_in_options(phase, v):
     """The outer roots of the example in Bakker (2009), recomputed independently."""
     state = ["--T", "-52C", "--p", "0.05 kbar", "--x", "CO2=0.5,methane=0.3", "--x", "N2=0.2"]
-    assert numbers(props(*state, "--phase", phase), "v_cm3_per_mol") == pytest.approx([v], rel=1e-3)
+    result = props(*state, "--phase", phase, "--no-stability")
+    assert "stable" not in columns(result)
+    assert numbers(result, "v_cm3_per_mol") == pytest.approx([v], rel=1e-3)
 
 
 def test_units_of_the_columns_fit_together():

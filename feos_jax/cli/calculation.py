@@ -1,0 +1,63 @@
+"""What the commands that solve for one state a row have in common."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from feos_jax.cli.columns import state_columns
+from feos_jax.cli.conditions import Names, keywords
+from feos_jax.cli.deviations import Deviations
+from feos_jax.cli.exits import ExitCode
+from feos_jax.cli.job import Results, run
+from feos_jax.cli.source import Source
+from feos_jax.cli.terminal import say
+from feos_jax.io.states import States
+from feos_jax.properties.state import State
+
+Solution = TypeVar("Solution")
+
+
+def calculate(
+    source: Source,
+    given: Names,
+    measured: Names,
+    solve: Callable[[dict[str, Any], np.ndarray], Solution],
+    tabulate: Callable[[Solution], Results],
+    findings: Callable[[], list[str]] = list,
+) -> ExitCode:
+    """Solve each batch from its conditions and composition, and compare with measurements."""
+    deviations = {name: Deviations(source.describe([name])) for name in measured}
+    inputs = {source.table.names[index] for index in source.reader.columns_read(given)}
+
+    def compute(states: States) -> Results:
+        solution = solve(keywords(source, states, given), states.x)
+        results = tabulate(solution)
+        columns = {name: values for name, values in results.columns.items() if name not in inputs}
+        for name, statistics in deviations.items():
+            columns[f"deviation_{name}_percent"] = statistics.add(
+                np.asarray(getattr(solution, name)), states[name], states.row_numbers
+            )
+        return replace(results, columns=columns)
+
+    def lines() -> list[str]:
+        return [*(line for each in deviations.values() for line in each.lines()), *findings()]
+
+    return run(source, compute, given, measured, lines)
+
+
+def solved_for(given: Names) -> list[str]:
+    """The columns that every result starts with."""
+    return [*(name for name in ("T", "p") if name not in given), "v", "density"]
+
+
+def state_results(state: State, names: Sequence[str]) -> Results:
+    columns = state_columns(state, state.model.components, names)
+    return Results(columns, state.status, state.in_range)
+
+
+def warn_about_equilibria(source: Source) -> None:
+    """Even in a quiet run, since no column shows that the results are in doubt."""
+    if warning := source.eos.info.equilibrium_warning:
+        say(f"Warning: {warning}", "yellow")

@@ -1,0 +1,42 @@
+"""The output columns of coexisting phases."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from feos_jax.cli.columns import COLUMNS, state_columns
+from feos_jax.cli.job import Results
+from feos_jax.equilibrium.result import Equilibrium
+
+_OF_THE_WHOLE = ("T", "p", "v", "density", "u", "h", "s", "g")
+_SAME_IN_EACH = ("T", "p", "fugacity")
+
+
+def phase_results(
+    equilibrium: Equilibrium,
+    leading: dict[str, np.ndarray],
+    whole: Sequence[str],
+    asked: Sequence[str],
+    most_phases: int,
+) -> Results:
+    """The `leading` columns, the whole fluid, each phase in turn, and the fugacities."""
+    phases, count = equilibrium.phases, np.asarray(equilibrium.n_phases)
+    components = phases.model.components
+    columns = dict(leading)
+    for name in (*whole, *(name for name in asked if name in _OF_THE_WHOLE)):
+        column = COLUMNS[name]
+        columns[column.header] = column.convert(np.asarray(getattr(equilibrium, name)))
+
+    names = ["v", "density", "x", *(name for name in asked if name not in _SAME_IN_EACH)]
+    absent = {}
+    for index in range(most_phases):
+        own = {
+            "mole_fraction": np.asarray(equilibrium.fractions)[:, index],
+            "volume_fraction": np.asarray(equilibrium.volume_fractions)[:, index],
+            **state_columns(phases[:, index], components, names),
+        }
+        for name, values in own.items():
+            header = f"phase{index + 1}_{name}"
+            columns[header], absent[header] = values, count <= index
+    columns |= state_columns(phases[:, 0], components, ["fugacity"])
+    return Results(columns, equilibrium.status, equilibrium.in_range, absent)
