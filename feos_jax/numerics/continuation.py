@@ -151,8 +151,9 @@ def _advance(curve: Curve, box: Box, u: Vector, heading: Vector, step: float) ->
 
 
 def _leap(curve: Curve, box: Box, u: Vector, heading: Vector) -> Vector | None:
-    """The curve's sequel, if the equations jump at this value of the first unknown."""
-    guess = u + np.sign(heading[0]) * _LEAP * np.eye(len(u))[0]
+    """The curve's sequel, if the equations jump or are singular in the first unknown."""
+    guess = u.copy()
+    guess[0] = np.clip(u[0] + np.sign(heading[0]) * _LEAP, box.low[0], box.high[0])
     new = pin(curve, guess, 0) if abs(heading[0]) > 1e-6 else None
     return new if new is not None and box.contains(new) and distance(curve, new, [u]) < 1 else None
 

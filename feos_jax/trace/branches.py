@@ -16,10 +16,13 @@ class Branch(NamedTuple):
     line: list[Vector]
     ends: tuple[End, End]
 
+    def reversed(self) -> "Branch":
+        return Branch(self.line[::-1], self.ends[::-1])
+
     def rising(self) -> "Branch":
         """Starting from the end with the lower T and p."""
         falls = self.line[0][:2].sum() > self.line[-1][:2].sum() + 1e-9
-        return Branch(self.line[::-1], self.ends[::-1]) if falls else self
+        return self.reversed() if falls else self
 
 
 def onward(

@@ -1,6 +1,7 @@
 """The stable two-phase curves of a section, joined at critical points and three-phase states."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise, permutations, product
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Network:
     branches: list[Branch] = field(default_factory=list)
     critical_points: list[Vector] = field(default_factory=list)
     three_phase: list[Vector] = field(default_factory=list)
+    overshot: list[Vector] = field(default_factory=list)  # three-phase states noticed too late
 
     @property
     def curve(self) -> Coexistence:
@@ -57,7 +59,9 @@ class Network:
 
     def _add(self, branch: Branch) -> None:
         """Keep a branch, and go on from its ends."""
-        self.branches.append(branch)
+        every = (*self.branches, branch)
+        self.branches = [self._cut_back(self._cut_back(b).reversed()).reversed() for b in every]
+        branch = self.branches[-1]
         for line, end in zip((branch.line[::-1], branch.line), branch.ends, strict=True):
             if end is End.CRITICAL_POINT and not self.is_symmetric:
                 self._pass_critical_point(line[-2], line[-1])
@@ -113,20 +117,35 @@ class Network:
     ) -> tuple[Vector, End] | bool:
         section = self.section
         state = newton(section.equations, np.append(new, np.log(np.maximum(rival, 1e-200))))
-        if state is None:
-            return False
-        end, step = section.phases(state, 0, 1), distance(section, new, [last])
         if (
-            distance(section, end, [last, new]) > 0.1 * step + _SAME_POINT
+            state is None
             or min(self.curve.gap(section.phases(state, k, 2)) for k in (0, 1)) < _DISTINCT
             or not self._is_admissible(state)
         ):
             return False
-        ordered = self.densest_first(state)
-        known = map(self.densest_first, self.three_phase)
-        if all(distance(section, ordered, [other]) > _SAME_POINT for other in known):
-            self.three_phase.append(state)
+        end, step = section.phases(state, 0, 1), distance(section, new, [last])
+        if distance(section, end, [last, new]) > 0.1 * step + _SAME_POINT:
+            self.overshot.append(state)
+            return False
+        self._record(state)
         return end, End.THREE_PHASE
+
+    def _cut_back(self, branch: Branch) -> Branch:
+        """Without a last stretch that proved metastable only after the test had let it pass."""
+        line, (origin, reason) = branch
+        states = self.three_phase + self.overshot if reason is End.UNSTABLE and line[1:] else []
+        for state, pair in product(states, permutations(range(3), 2)):
+            end = self.section.phases(state, *pair)
+            if distance(self.curve, end, line) < SAME_CURVE < distance(self.curve, end, line[:1]):
+                last = np.argmin([distance(self.curve, end, piece) for piece in pairwise(line)])
+                self._record(state)
+                return Branch([*line[: last + 1], end], (origin, End.THREE_PHASE))
+        return branch
+
+    def _record(self, state: Vector) -> None:
+        ordered, known = self.densest_first(state), map(self.densest_first, self.three_phase)
+        if all(distance(self.section, ordered, [other]) > _SAME_POINT for other in known):
+            self.three_phase.append(state)
 
     def densest_first(self, state: Vector) -> Vector:
         density = self.section.fluid.mass_density(np.exp(self.section.ln_rho(state)))

@@ -1,6 +1,6 @@
 """Traced curves as users get them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import Any
 
@@ -53,6 +53,10 @@ class Points:
 
     def __len__(self) -> int:
         return len(self.T)
+
+    def __getitem__(self, index: Any) -> "Points":
+        """Some of the points. An integer drops their axis."""
+        return Points(*(getattr(self, field.name)[index] for field in fields(Points)))
 
 
 @dataclass(frozen=True, eq=False)
