@@ -31,6 +31,7 @@ from feos_jax.properties.specification import first_failure
 from feos_jax.status import Status
 
 _MOST_ITERATIONS = 100
+_PATIENCE = 15  # iterations with a phase inside its spinodal, before it is offered a split
 _MOST_ROUNDS = 8
 _NOISE = 1e-12  # in G/RT
 
@@ -48,6 +49,7 @@ class _Search(NamedTuple):
     gibbs: Array
     mu: Array
     error: Array
+    is_convex: Array  # whether every phase is outside its spinodal
     direction: _Direction
     length: Array
     x: Array  # the next compositions to try, with their amounts and estimated densities
@@ -149,7 +151,13 @@ def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
             lambda: _newton_direction(surface, phases, local.response, shortfall),
             lambda: s.direction,
         )
-        moved = s._replace(best=phases, gibbs=gibbs, mu=mu, error=error, length=jnp.ones(()))
+        # Short of convergence, the plane to test is that of the least stable phase.
+        weakest = jnp.argmin(jnp.where(active, local.curvature, np.inf))
+        is_convex = local.curvature[weakest] > 0
+        mu = jnp.where(converged | ~(n[weakest] > 0), mu, local.mu[weakest])
+        moved = s._replace(
+            best=phases, gibbs=gibbs, mu=mu, error=error, is_convex=is_convex, length=jnp.ones(())
+        )
         s = select(accept, moved, s._replace(length=s.length / 3))
         s = s._replace(direction=direction, converged=converged, iterations=s.iterations + 1)
         return lax.cond(converged, lambda s: s, advance, s)
@@ -161,6 +169,7 @@ def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
         gibbs=jnp.array(np.inf),
         mu=jnp.full_like(z, np.nan),
         error=jnp.zeros(()),
+        is_convex=jnp.array(True),
         direction=_Direction(jnp.zeros_like(x), zeros, zeros, zeros, zeros > 0),
         length=jnp.ones(()),
         x=x,
@@ -169,11 +178,12 @@ def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
         converged=jnp.array(False),
         iterations=jnp.array(0),
     )
-    return lax.while_loop(
-        lambda s: ~s.converged & (s.length > 1e-6) & (s.iterations < _MOST_ITERATIONS),
-        iterate,
-        first,
-    )
+
+    def goes_on(s: _Search) -> Array:
+        limit = jnp.where(s.is_convex | jnp.all(s.best.active), _MOST_ITERATIONS, _PATIENCE)
+        return ~s.converged & (s.length > 1e-6) & (s.iterations < limit)
+
+    return lax.while_loop(goes_on, iterate, first)
 
 
 def _merge_twins(phases: Assemblage) -> Assemblage:
@@ -208,8 +218,11 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
             (jnp.sum(phases.active) <= MOST_PHASES, Status.TOO_MANY_PHASES),
             (search.converged & verdict.conclusive & ~verdict.unstable, Status.NOT_CONVERGED),
         )
-        goes_on = verdict.unstable & ~jnp.all(phases.active) & (rounds < _MOST_ROUNDS)
-        phases = select(goes_on, phases.joined_by(x * verdict.density, seed), phases)
+        goes_on = (verdict.unstable | ~search.converged) & (rounds < _MOST_ROUNDS)
+        goes_on &= ~jnp.all(phases.active) & (search.gibbs < np.inf)
+        phases = select(
+            goes_on & verdict.unstable, phases.joined_by(x * verdict.density, seed), phases
+        )
         return phases, status, goes_on, rounds + 1
 
     # A spare slot lets a fourth phase replace one of three.

@@ -30,7 +30,7 @@ def safe_log(rho: Array) -> Array:
 def _downhill_inverse(hessian: Array) -> tuple[Array, Array]:
     """The inverse and whether it is positive definite; if not, that of a shifted Hessian.
 
-    The shift is about twice what is needed, which keeps clear of a singular matrix.
+    The shift is a little more than is needed: enough to keep clear of a singular matrix.
     """
     identity = jnp.eye(len(hessian))
 
@@ -38,8 +38,9 @@ def _downhill_inverse(hessian: Array) -> tuple[Array, Array]:
         _, shift, sufficed, _ = carry
         inverse, definite = positive_inverse(hessian + shift * identity, 1e-14)
         done = sufficed | (definite & (shift == 0)) | ~(shift < 1e6)
-        least = jnp.clip(1 / jnp.sum(inverse * identity), 1e-9, 1.0)
-        grown = jnp.maximum(jnp.where(definite, 2, 4) * shift, least)
+        smallest = 1 / jnp.sqrt(jnp.sum(inverse**2))  # at most the smallest eigenvalue
+        grown = jnp.maximum(4 * shift, jnp.clip(smallest, 1e-9, 1.0))
+        grown = jnp.where(definite, 1.3 * (shift - smallest) + 1e-12, grown)
         return inverse, jnp.where(done, shift, grown), definite, done
 
     no = jnp.array(False)

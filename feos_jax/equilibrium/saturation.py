@@ -73,6 +73,7 @@ def bubble_point(
     Args:
         branch: Which to take where there are two. On the normal branch the liquid boils as p
             falls or T rises; on the retrograde one as p rises or T falls.
+            Where there is one, both give it.
     """
     given = specified("bubble_point", [("T",), ("p",)], T=T, p=p)
     return Equilibrium(**_boundary("bubble_point", model, given, {"x": x}, "bubble", branch)[0])
@@ -91,6 +92,7 @@ def dew_point(
     Args:
         branch: Which to take where there are two. On the normal branch the vapour condenses as p
             rises or T falls; on the retrograde one as p falls or T rises.
+            Where there is one, both give it.
     """
     given = specified("dew_point", [("T",), ("p",)], T=T, p=p)
     return Equilibrium(**_boundary("dew_point", model, given, {"y": y}, "dew", branch)[0])

@@ -23,6 +23,8 @@ from feos_jax.properties.helmholtz import Surface
 TOLERANCE = 2e-10
 _SAME_PHASE = 1e-3
 _MOST_ITERATIONS = 80
+_CRITICAL_REGION = (0.1, 0.45)  # as shares of the maximum density
+_DEEP = 1e-2  # a phase this far below the plane ends the search for a lower one
 
 
 class Verdict(NamedTuple):
@@ -55,13 +57,17 @@ def _descend(
     def at_root(d: _Descent) -> Array:
         x = d.candidate / jnp.sum(d.candidate)
         density, found = solve_density(surface, p, x, branch)
+        # Around a critical density one root has to stand for both branches, so start beside it.
+        thin, dense = np.array(_CRITICAL_REGION) * surface.max_density(x)
+        beside = (d.iterations == 0) & (thin < density) & (density < dense)
+        density = jnp.where(beside, jnp.where(branch > 0, dense, thin), density)
         return x * jnp.where(found, density, np.nan)
 
     def iterate(d: _Descent) -> _Descent:
         rho = lax.cond(d.needs_root, at_root, lambda d: d.candidate, d)
         local, total = examine(surface, rho), jnp.sum(rho)
         height = local.energy - jnp.sum(mu * rho) + p / surface.RT
-        slipped = (local.stiffness <= 0) & ~d.needs_root
+        slipped = (local.stiffness <= 0) & ~(d.needs_root & (d.iterations > 0))
         accept = (height <= jnp.where(d.needs_root, np.inf, d.height) + 1e-12 * total) & ~slipped
 
         gradient = jnp.where(rho > 0, local.mu - mu, 0.0)
@@ -86,13 +92,18 @@ def _descend(
         factor = step.factor(surface, rho, clip_traces(step.share, length * step.change))
         restarts = d.restarts + slipped
         is_below = height < -TOLERANCE * jnp.sum(rho)
-        stuck = (length < 1e-3) | (height == np.inf) | (slipped & is_below) | (restarts > 4)
+        stuck = (
+            (length < 1e-3)
+            | ((height == np.inf) & ~slipped)
+            | (slipped & is_below)
+            | (restarts > 4)
+        )
         return _Descent(
             rho=rho,
             height=height,
             step=step,
             length=length,
-            candidate=rho * factor,
+            candidate=jnp.where(slipped, d.candidate, rho * factor),
             needs_root=slipped,
             restarts=restarts,
             is_minimum=is_minimum,
@@ -164,15 +175,18 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         total = jnp.sum(end.rho)
         distance = jnp.where(end.is_known, np.inf, end.height / total)
         unstable, density = lax.cond(
-            distance < -TOLERANCE, confirm, lambda _: (jnp.array(False), total), end.rho / total
+            distance < jnp.minimum(best.distance, -TOLERANCE),
+            confirm,
+            lambda _: (jnp.array(False), total),
+            end.rho / total,
         )
         lower = unstable | (end.is_minimum & (distance < best.distance) & (distance >= -TOLERANCE))
         best = select(lower, Verdict(unstable, best.conclusive, distance, end.rho, density), best)
-        return after(index), best._replace(conclusive=unstable | (best.conclusive & end.done))
+        return after(index), best._replace(conclusive=best.unstable | (best.conclusive & end.done))
 
     stable = Verdict(jnp.array(False), jnp.array(True), jnp.array(np.inf), known[0], jnp.ones(()))
     _, verdict = lax.while_loop(
-        lambda carry: (carry[0] < len(worthwhile)) & ~carry[1].unstable,
+        lambda carry: (carry[0] < len(worthwhile)) & (carry[1].distance > -_DEEP),
         attempt,
         (after(-1), stable),
     )
