@@ -57,7 +57,7 @@ class Assemblage(NamedTuple):
         key = jnp.where(self.active, jnp.sum(self.rho * model.molar_mass, 1), -1.0)
         ahead = (key > key[:, None]) | ((key == key[:, None]) & (slot < slot[:, None]))
         order = jnp.argmax(jnp.sum(ahead, 1) == slot[:, None], 1)
-        active = slot < jnp.sum(self.active)
+        active = jnp.sum(self.active) > slot
         order = jnp.where(active, order, order[0])
         amount = jnp.where(active, self.amount[order], 0.0)
         return self._replace(rho=self.rho[order], amount=amount, active=active)

@@ -215,7 +215,7 @@ def _refine(path: _Path, stable: Array, unstable: Array, is_guess: Array, like: 
 class _Scan(NamedTuple):
     """Three probes in a row. While the middle one has the least margin, the dip is explored."""
 
-    index: Array
+    cursor: Array
     positions: Array
     margins: Array
     verdict: Array  # of the last probe
@@ -235,7 +235,7 @@ def _scan(path: _Path, scan: _Scan, like: _Probe) -> _Scan:
         )
         is_late = jnp.abs(c - b) > jnp.abs(b - a)
         golden = b + 0.382 * (jnp.where(is_late, c, a) - b)
-        on_grid = s.index / (_SCAN_POINTS[path.given] - 1)
+        on_grid = s.cursor / (_SCAN_POINTS[path.given] - 1)
         position = jnp.where(in_dip, golden, 1 - on_grid if path.kind == "any" else on_grid)
         probe = _probe(path, position, like.phases, jnp.array(False))
 
@@ -250,7 +250,7 @@ def _scan(path: _Path, scan: _Scan, like: _Probe) -> _Scan:
         before = jnp.where(in_dip, jnp.where(is_late, b, a), c)
         ends = jnp.stack([before, position])
         return _Scan(
-            index=s.index + jnp.where(in_dip, -(~stays).astype(int), 1),
+            cursor=s.cursor + jnp.where(in_dip, -(~stays).astype(int), 1),
             positions=row[:, 0],
             margins=row[:, 1],
             verdict=probe.verdict,
@@ -261,7 +261,7 @@ def _scan(path: _Path, scan: _Scan, like: _Probe) -> _Scan:
 
     start = scan._replace(changed=jnp.array(False))
     return lax.while_loop(
-        lambda s: ~s.changed & (s.index < _SCAN_POINTS[path.given]), iterate, start
+        lambda s: ~s.changed & (s.cursor < _SCAN_POINTS[path.given]), iterate, start
     )
 
 

@@ -128,7 +128,7 @@ class Outcome(NamedTuple):
         )
 
     def assemblage(self) -> Assemblage:
-        active = np.arange(MOST_PHASES) < self.n_phases
+        active = jnp.arange(MOST_PHASES) < self.n_phases
         return Assemblage(self.T, self.p, self.x / self.phase_v[:, None], self.fractions, active)
 
 
