@@ -2,6 +2,7 @@
 
 import jax
 
+from feos_jax import trace
 from feos_jax.equilibrium.critical import critical_point, pseudo_critical_point
 from feos_jax.equilibrium.determinants import critical_determinant, spinodal_determinant
 from feos_jax.equilibrium.flash import flash, is_stable
@@ -52,5 +53,6 @@ __all__ = [
     "state",
     "to_mass_fractions",
     "to_molality",
+    "trace",
     "volume_roots",
 ]

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from feos_jax.equilibrium.flash import flash
 from feos_jax.equilibrium.result import Equilibrium
@@ -39,7 +40,7 @@ def isochore(model: Model, v: float, z: Any = None, *, T: Limits = None) -> Diag
         state = stable(T)
         return np.where(state.ok, state.n_phases, -np.asarray(state.status))
 
-    def one_phase(T: Vector) -> tuple[Vector, Vector]:
+    def one_phase(T: Vector) -> tuple[Vector, NDArray[np.bool_]]:
         """The pressure, and whether it is at least metastable."""
         tiled = np.tile(ln_rho, (len(T), 1))
         p = fluid.terms(T, tiled).value[:, -1] * model.gas_constant * T
@@ -59,7 +60,7 @@ def isochore(model: Model, v: float, z: Any = None, *, T: Limits = None) -> Diag
         if count > 0:
             state = stable(np.linspace(start, stop, _SEGMENT))
             keep = np.asarray(state.n_phases) == count
-            lost += np.count_nonzero(~keep)
+            lost += int(np.sum(~keep))
             rho = np.asarray(state.phases.x) / np.asarray(state.phases.v)[..., None]
             conditions = np.asarray(state.T)[keep], np.asarray(state.p)[keep]
             points = fluid.points(*conditions, rho[keep, :count][..., fluid.present])
@@ -83,7 +84,7 @@ def isochore(model: Model, v: float, z: Any = None, *, T: Limits = None) -> Diag
 
 
 def _stretches(
-    label: Callable[[Vector], Vector], low: float, high: float
+    label: Callable[[Vector], NDArray[Any]], low: float, high: float
 ) -> list[tuple[int, float, float]]:
     """The label, start and stop of each range of T over which a label stays the same."""
     T = np.linspace(low, high, _SCAN)

@@ -59,20 +59,20 @@ def _spinodal_guesses(section: Section, x: Vector, T_range: Range) -> list[Vecto
         changes = (curvature[:-1] * curvature[1:] < 0) & ~(in_loop[:-1] & in_loop[1:])
         p = terms.value[:, -1] * fluid.model.gas_constant * T
         for k in np.flatnonzero(changes):
-            ends = (section.pack(T, p[j], density[j] * x) for j in (k, k + 1))
-            guesses.append(_at_zero(*ends, *curvature[k : k + 2]))
+            ends = [section.pack(T, p[j], density[j] * x) for j in (k, k + 1)]
+            guesses.append(_at_zero(ends, curvature[k : k + 2]))
     return guesses
 
 
-def _at_zero(first: Vector, second: Vector, at_first: float, at_second: float) -> Vector:
-    return first + (second - first) * at_first / (at_first - at_second)
+def _at_zero(ends: list[Vector], values: Vector) -> Vector:
+    return ends[0] + (ends[1] - ends[0]) * values[0] / (values[0] - values[1])
 
 
 def _insert_critical_points(section: Section, line: list[Vector]) -> list[Vector]:
     """Add the stable critical points to a spinodal, and return them."""
     skew, found = Limit(section, critical=True).conditions(np.array(line))[:, 1], []
     for k in np.flatnonzero(skew[:-1] * skew[1:] < 0)[::-1]:
-        point = section.critical_point(_at_zero(*line[k : k + 2], *skew[k : k + 2]))
+        point = section.critical_point(_at_zero(line[k : k + 2], skew[k : k + 2]))
         is_here = point is not None and distance(section, point, line[k : k + 2]) < SAME_CURVE
         if point is not None and is_here and point[1] > 0 and not section.test(point).unstable:
             line.insert(k + 1, point)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from feos_jax.numerics.continuation import Vector
 from feos_jax.trace.curves import Section
@@ -21,12 +22,12 @@ def levels(count: int) -> Vector:
     return np.linspace(1e-5, 1 - 1e-5, count)
 
 
-def _rows(probe: Probe, index: Vector | slice) -> Probe:
-    return Probe(*(array[index] for array in probe))
+def _rows(probe: Probe, index: NDArray[np.intp | np.bool_]) -> Probe:
+    return Probe._make(array[index] for array in probe)
 
 
 def _joined(first: Probe, second: Probe) -> Probe:
-    return Probe(*map(np.concatenate, zip(first, second, strict=True)))
+    return Probe._make(map(np.concatenate, zip(first, second, strict=True)))
 
 
 def boundary_guesses(section: Section, lines: Lines, count: int) -> list[Vector]:
