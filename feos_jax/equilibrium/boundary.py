@@ -45,6 +45,7 @@ class _Probe(NamedTuple):
     verdict: Array
     has_trial: Array
     margin: Array  # falls to zero towards an instability
+    curvature: Array  # falls to zero towards the spinodal
 
 
 @dataclass(frozen=True)
@@ -116,22 +117,21 @@ def _probe(path: _Path, position: Array, solution: Assemblage, use_solution: Arr
     testable = exists & (jnp.all(on_branch) | (stretched & roots.found[0] & is_liquid))
     rho = x * roots.x[:, None]
 
-    def test() -> tuple[Array, Array, Array, Array]:
+    def test() -> tuple[Array, ...]:
         local = examine(surface, rho[0])
         verdict = tangent_plane_test(surface, p, local.mu, rho)
-        margin = jnp.minimum(verdict.distance, local.curvature)
         # Next to a critical point only the curvature shows the instability.
-        unstable = verdict.unstable | (local.curvature < 0)
-        trial = jnp.where(verdict.unstable, verdict.rho, rho[0])
-        return verdict.conclusive & ~unstable, unstable, trial, margin
+        stable = verdict.conclusive & ~verdict.unstable & (local.curvature > 0)
+        return stable, verdict.unstable, verdict.rho, verdict.distance, local.curvature
 
     no = jnp.array(False)
-    stable, has_trial, trial, margin = lax.cond(
-        testable, test, lambda: (no, no, rho[1], -jnp.ones(()))
+    stable, has_trial, trial, distance, curvature = lax.cond(
+        testable, test, lambda: (no, no, rho[1], -jnp.ones(()), -jnp.ones(()))
     )
     verdict = jnp.where(exists, jnp.where(stable & ~stretched, _STABLE, _UNSTABLE), _VOID)
     rho = jnp.stack([rho[0], trial])
-    return _Probe(phases._replace(p=p, rho=rho), verdict, has_trial, margin)
+    margin = jnp.minimum(distance, curvature)
+    return _Probe(phases._replace(p=p, rho=rho), verdict, has_trial, margin, curvature)
 
 
 def _is_bubble(model: Model, phases: Assemblage) -> Array:
@@ -149,6 +149,7 @@ class _Refinement(NamedTuple):
     stable: Array
     unstable: Array
     inside: _Probe  # the latest unstable one
+    outside: _Probe  # the latest stable one
     is_fresh: Array
     solution: Assemblage
     found: Array
@@ -188,6 +189,7 @@ def _refine(path: _Path, stable: Array, unstable: Array, is_guess: Array, like: 
             stable=jnp.where(is_stable, position, r.stable),
             unstable=jnp.where(is_stable, r.unstable, position),
             inside=select(probe.has_trial | is_fresh, probe, r.inside),
+            outside=select(is_stable, probe, r.outside),
             is_fresh=is_fresh,
             solution=solution,
             found=found,
@@ -199,14 +201,13 @@ def _refine(path: _Path, stable: Array, unstable: Array, is_guess: Array, like: 
         return ~r.found & is_open & (r.iterations < jnp.where(is_guess, 10, 60))
 
     no = jnp.array(False)
-    first = _Refinement(
-        stable, unstable, like._replace(has_trial=no), no, like.phases, no, jnp.array(0)
-    )
+    first = _Refinement(stable, unstable, like, like, no, like.phases, no, jnp.array(0))
     last = lax.while_loop(goes_on, iterate, first)
-    phases = select(last.found, last.solution, last.inside.phases)
-    is_critical = separation(phases.rho[0], phases.rho[1]) < CRITICAL_SEPARATION
     # At a critical point Newton's method has nothing to converge on, but the bracket closes.
-    closed = last.inside.has_trial & (jnp.abs(last.stable - last.unstable) <= 1e-9) & is_critical
+    closed = (jnp.abs(last.stable - last.unstable) <= 1e-9) & (last.outside.curvature < 1e-3)
+    critical = last.outside.phases._replace(rho=jnp.stack([last.outside.phases.rho[0]] * 2))
+    phases = select(last.found, last.solution, critical)
+    is_critical = separation(phases.rho[0], phases.rho[1]) < CRITICAL_SEPARATION
     highest = max(_HIGHEST_PRESSURE, np.nan_to_num(model.equation.p_range[1], posinf=0.0))
     found = (last.found | (closed & (path.kind == "any"))) & (phases.p <= highest)
     return Boundary(phases, found, _is_bubble(model, phases), is_critical)
@@ -280,7 +281,7 @@ def find_boundary(
     path = _Path(model, z, given, value, kind)
     no, zero, void = jnp.array(False), jnp.array(0), jnp.array(_VOID)
     blank = Assemblage(value, value, jnp.stack([z, z]), jnp.array([1.0, 0.0]), jnp.ones(2, bool))
-    like = _Probe(blank, void, no, jnp.zeros(()))
+    like = _Probe(blank, void, no, jnp.ones(()), jnp.ones(()))
     guessed = jnp.array([0.0, 1.0])
     if given == "T":
         guessed = jnp.stack([0.0, path.position(value, jnp.array(_CRITICAL_PACKING))])

@@ -13,7 +13,7 @@ from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
 from feos_jax.models.model import Model
 from feos_jax.numerics.arrays import as_array, namespace, to_jax
 from feos_jax.numerics.batching import Shape
-from feos_jax.properties.arguments import report, warn
+from feos_jax.properties.arguments import report, warn_of_purpose
 from feos_jax.properties.state import State
 from feos_jax.status import Status
 
@@ -134,8 +134,7 @@ class Outcome(NamedTuple):
 
 def published(call: str, model: Model, outcome: Outcome) -> dict[str, Any]:
     """The fields of an `Equilibrium`, after a warning about the points that need one."""
-    if model.info.equilibrium_warning:
-        warn(model.info.equilibrium_warning)
+    warn_of_purpose(model)
     report(call, model, outcome.status, outcome.in_range)
 
     def by_phase(array: Array) -> Array:

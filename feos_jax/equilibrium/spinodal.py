@@ -12,7 +12,13 @@ from feos_jax.equilibrium.march import Limit, limit_on_isochore, limit_on_isothe
 from feos_jax.models.model import Model
 from feos_jax.numerics.batching import solve_pointwise
 from feos_jax.numerics.implicit import implicit_root
-from feos_jax.properties.arguments import broadcast, check_choice, report, specified, warn
+from feos_jax.properties.arguments import (
+    broadcast,
+    check_choice,
+    report,
+    specified,
+    warn_of_purpose,
+)
 from feos_jax.properties.formulas import Point
 from feos_jax.properties.helmholtz import pressure
 from feos_jax.properties.specification import (
@@ -34,8 +40,7 @@ def point_at(model: Model, T: Array, v: Array, x: Array) -> Point:
 
 def published_state(call: str, model: Model, solved: Solved) -> State:
     """The result, after a warning about the model and the points that need one."""
-    if model.info.equilibrium_warning:
-        warn(model.info.equilibrium_warning)
+    warn_of_purpose(model)
     report(call, model, solved.status, solved.in_range)
     return State(model, *solved.point, solved.status, solved.in_range)
 

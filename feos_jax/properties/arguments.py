@@ -89,6 +89,12 @@ def warn(message: str) -> None:
     warnings.warn(message, FeosWarning, stacklevel=level)
 
 
+def warn_of_purpose(model: Model) -> None:
+    """Before any phase equilibrium with a model that is not meant for it."""
+    if model.info.equilibrium_warning:
+        warn(model.info.equilibrium_warning)
+
+
 def report(call: str, model: Model, status: Any, in_range: Any, unstable: Any = False) -> None:
     """One warning for all failures and extrapolations of a call, unless it is being traced."""
     if is_traced((status, in_range, unstable)):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from feos_jax.models.model import Model
 from feos_jax.numerics.continuation import Vector
-from feos_jax.properties.arguments import warn
+from feos_jax.properties.arguments import warn, warn_of_purpose
 
 
 class End(StrEnum):
@@ -140,8 +140,7 @@ def publish(
     complete = not remarks
     if outside := sum(np.count_nonzero(~segment.in_range) for segment in segments):
         remarks.append(f"{outside} points outside the published range of {model.name}")
-    if model.info.equilibrium_warning:
-        warn(model.info.equilibrium_warning)
+    warn_of_purpose(model)
     if remarks:
         warn(f"trace.{call}: " + "; ".join(remarks))
 
