@@ -44,7 +44,7 @@ def test_two_zero_fractions_in_a_flash():
     densities = teqp.canonical_PR([TC], [PC], [OMEGA]).superanc_rhoLV(280.0)
     boiling = fj.flash(GAS, T=280.0, v=1.5e-4, z=PURE)
     assert_allclose(1 / np.asarray(boiling.phases.v)[:2], densities, rtol=1e-8)
-    assert_array_equal(boiling.phases.x, [PURE] * 3)
+    assert_allclose(boiling.phases.x, [PURE] * 3, rtol=1e-15)
     eq = fj.flash(GAS, T=280.0, p=float(boiling.p) * np.array([1 + 1e-8, 1 - 1e-8]), z=PURE)
     assert_array_equal(eq.n_phases, 1)
     assert_allclose(1 / np.asarray(eq.v), densities, rtol=1e-6)

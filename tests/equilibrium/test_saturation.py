@@ -67,11 +67,12 @@ def test_retrograde_condensation_at_given_T():
 
 
 def test_retrograde_condensation_at_given_p():
-    y = [0.3, 0.0, 0.7]
-    normal, retrograde = (
-        fj.dew_point(GAS, p=1.8e7, y=y, branch=b) for b in ("normal", "retrograde")
-    )
-    assert retrograde.T < normal.T - 1
+    y = [0.2, 0.8, 0.0]
+    T = float(fj.critical_point(GAS, x=y).T) + 1
+    p = fj.dew_point(GAS, T=T, y=y, branch="retrograde").p
+    normal, retrograde = (fj.dew_point(GAS, p=p, y=y, branch=b) for b in ("normal", "retrograde"))
+    assert float(retrograde.T) == pytest.approx(T, abs=1e-5)
+    assert normal.T > T + 1
     assert phases_on_each_side(normal, y, "T") == [2, 1]
     assert phases_on_each_side(retrograde, y, "T") == [1, 2]
 

@@ -60,8 +60,10 @@ def test_the_hull_is_the_lowest_of_all_chords():
 
 
 def test_the_peer_goes_on_after_a_failure():
-    T, z = np.array([250.0, np.nan, 250.0]), np.tile([0.8, 0.2], (3, 1))
-    fractions, _ = peer_flash.flash("CO2,N2", T, np.full(3, 5e6), z)
+    """thermopack 2.2.3 ends its process at the second state."""
+    T, p = np.array([250.0, 151.0, 250.0]), np.array([5e6, 1.15e6, 5e6])
+    z = judge.normalized(np.array([[8, 1, 1], [20, 82, 1], [8, 1, 1]]))
+    fractions, _ = peer_flash.flash("CO2,C1,N2", T, p, z)
     assert np.isnan(fractions[1]).all()
     assert 0 < fractions[0, 0] < 1
     np.testing.assert_allclose(fractions[2], fractions[0])
