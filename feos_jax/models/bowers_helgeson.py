@@ -10,6 +10,7 @@ from jax import Array
 from feos_jax.models.cubic import attraction, repulsion, unlike_pairs
 from feos_jax.models.model import Definition, Equation, Params
 from feos_jax.models.parameters import Parameter
+from feos_jax.models.polynomials import polynomial
 
 R = 8.31451  # MPa cm³/(mol K), which is also J/(mol K)
 R_ATM = 82.05  # atm cm³/(mol K), as the association term was fitted
@@ -19,14 +20,6 @@ ZERO_CELSIUS = 273.15  # K
 
 # Below this share of the fluid a brine counts as absent: derivatives of w would overflow.
 NEGLIGIBLE = 1e-50
-
-
-def polynomial(coefficients: Array | list[Array], z: Array) -> Array:
-    """c0 + c1 z + c2 z² + ..., with the coefficients along the first axis."""
-    *lower, value = coefficients
-    for coefficient in reversed(lower):
-        value = value * z + coefficient
-    return value
 
 
 def root_of_positive(a: Array) -> Array:

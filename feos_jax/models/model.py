@@ -12,6 +12,7 @@ from jax.tree_util import Partial
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.ideal_gas import IdealGas
 from feos_jax.models.parameters import Parameter, split_element, suggestion
+from feos_jax.models.temperature_functions import Terms
 from feos_jax.numerics.staging import stage, without_matrix_products
 
 Params = dict[str, Array]
@@ -47,10 +48,15 @@ class Equation:
 
 @dataclass(frozen=True)
 class Definition:
-    """An equation and the parameters that a file must supply for it."""
+    """An equation and the parameters that a file must supply for it.
 
-    equation: Equation
+    A file gives the `terms` as functions of temperature. With any, the equation is made from
+    the functions of the chosen components.
+    """
+
+    equation: Equation | Callable[[Terms], Equation]
     parameters: tuple[Parameter, ...]
+    terms: tuple[Parameter, ...] = ()
 
 
 @dataclass(frozen=True)

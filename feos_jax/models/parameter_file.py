@@ -3,7 +3,7 @@
 import math
 import os
 import tomllib
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 
 from feos_jax.models.components import canonical_name
-from feos_jax.models.model import Equation, ModelInfo
+from feos_jax.models.file_fields import Table, choice, is_number, only
+from feos_jax.models.function_tables import Functions, read_functions
+from feos_jax.models.model import Definition, Equation, ModelInfo
 from feos_jax.models.parameters import Key, Parameter, split_key, suggestion
 from feos_jax.models.pure import PURE_PARAMETERS, component_names, formula
 from feos_jax.models.registry import DEFINITIONS
 from feos_jax.models.resources import read_parameters
+from feos_jax.models.temperature_functions import POSITION
 
 FORMAT = 1
-
-Table = dict[str, Any]
 
 _FIELDS: dict[str, type] = {
     "format": int,
@@ -35,6 +36,7 @@ _FIELDS: dict[str, type] = {
     "range": dict,
     "sources": dict,
     "parameters": dict,
+    "functions": dict,
 }
 _TYPE_NAMES = {int: "a whole number", str: "text", list: "a list of texts", dict: "a table"}
 _SHARED_FILES = ("critical_constants",)
@@ -54,9 +56,25 @@ class ParameterSet:
     """The checked content of a parameter file, with all that it inherits."""
 
     model: str
-    equation: Equation
     info: ModelInfo
     entries: dict[str, dict[Key, Entry]]
+    functions: Functions
+
+    def equation(self, components: Sequence[str]) -> Equation:
+        """The equation for any subset and order of the components, with the file's range."""
+        equation = _equation(DEFINITIONS[self.model], self.functions, self._sorted(components))
+        return replace(equation, T_range=self.info.T_range, p_range=self.info.p_range)
+
+    def params(self, components: Sequence[str]) -> dict[str, np.ndarray]:
+        """The arrays that the equation reads."""
+        params = {p.name: self.array(p, components) for p in self.info.parameters}
+        if self.functions.elements:
+            in_order = self._sorted(components)
+            params[POSITION] = np.array([in_order.index(name) for name in components], float)
+        return params
+
+    def _sorted(self, components: Sequence[str]) -> list[str]:
+        return sorted(components, key=self.info.components.index)
 
     def array(self, parameter: Parameter, components: Sequence[str]) -> np.ndarray:
         """One parameter for any subset and order of the components."""
@@ -105,46 +123,51 @@ def _shipped(name: str) -> ParameterSet:
 def _parse(document: Table, default_name: str) -> ParameterSet:
     layers = _layers(document)
     header = {field: value for layer in layers for field, value in layer.items()}
-    model = _choice("model", header.get("model"), DEFINITIONS)
+    model = choice("model", header.get("model"), DEFINITIONS)
     if any(layer.get("model", model) != model for layer in layers):
         raise ValueError(f"model is {model!r}, but extends names the file of another model")
     definition = DEFINITIONS[model]
     components = component_names(header.get("components", ()))
     ranges, sources = _merged(layers, "range"), _merged(layers, "sources")
-    _only("range", ranges, ("T_K", "p_Pa"))
+    only("range", ranges, ("T_K", "p_Pa"))
     for name, text in sources.items():
         if not (isinstance(text, str) and text.strip()):
             raise ValueError(f"sources.{name} must be text that says where numbers come from")
 
     declared = {p.name: p for p in (*definition.parameters, *PURE_PARAMETERS)}
-    _only("parameters", document.get("parameters", {}), declared)
+    tables = [layer.get("functions", {}) for layer in layers]
+    functions = read_functions(tables, definition.terms, components, sources, [*declared, POSITION])
+    declared |= {p.name: p for p in functions.numbers}
+    only("parameters", document.get("parameters", {}), declared)
     entries: dict[str, dict[Key, Entry]] = {name: {} for name in declared}
-    for layer in layers:
+    numbers = {"parameters": {p.name: table for p, table in functions.numbers.items()}}
+    for layer in (numbers, *layers):
         for name, table in layer.get("parameters", {}).items():
             if name in declared:
                 # Inherited elements of other components are unused. The file's own are mistakes.
                 allowed = components if layer is document else None
                 entries[name] |= _entries(declared[name], table, sources, allowed)
 
-    equation = replace(
-        definition.equation,
-        T_range=_range(ranges, "T_K", definition.equation.T_range),
-        p_range=_range(ranges, "p_Pa", definition.equation.p_range),
-    )
+    equation = _equation(definition, functions, components)
     info = ModelInfo(
         name=document.get("name", default_name),
         summary=header.get("summary", ""),
         components=components,
-        T_range=equation.T_range,
-        p_range=equation.p_range,
+        T_range=_range(ranges, "T_K", equation.T_range),
+        p_range=_range(ranges, "p_Pa", equation.p_range),
         citations=tuple(header.get("citations", ())),
         notes=tuple(header.get("notes", ())),
         equilibrium_warning=header.get("equilibrium_warning", ""),
-        parameters=definition.parameters,
+        parameters=(*definition.parameters, *functions.numbers),
     )
-    parameter_set = ParameterSet(model, equation, info, entries)
+    parameter_set = ParameterSet(model, info, entries, functions)
     _check_complete(parameter_set)
     return parameter_set
+
+
+def _equation(definition: Definition, functions: Functions, components: Sequence[str]) -> Equation:
+    equation = definition.equation
+    return equation if isinstance(equation, Equation) else equation(functions.terms(components))
 
 
 def _layers(document: Table) -> list[Table]:
@@ -153,14 +176,14 @@ def _layers(document: Table) -> list[Table]:
         raise ValueError(f"format is missing; a parameter file starts with `format = {FORMAT}`")
     if document["format"] != FORMAT:
         raise ValueError(f"format is {document['format']!r}, but this version reads only {FORMAT}")
-    _only("", document, _FIELDS)
+    only("", document, _FIELDS)
     for field, value in document.items():
         kind, items = _FIELDS[field], value if isinstance(value, list) else []
         if type(value) is not kind or not all(isinstance(item, str) for item in items):
             raise ValueError(f"{field} must be {_TYPE_NAMES[kind]}, not {value!r}")
     if "extends" not in document:
         return [document]
-    base = _choice("extends", document["extends"], (*DEFINITIONS, *_SHARED_FILES))
+    base = choice("extends", document["extends"], (*DEFINITIONS, *_SHARED_FILES))
     return [*_layers(read_parameters(base)), document]
 
 
@@ -168,31 +191,9 @@ def _merged(layers: list[Table], field: str) -> Table:
     return {key: value for layer in layers for key, value in layer.get(field, {}).items()}
 
 
-def _only(field: str, table: Any, allowed: Collection[str]) -> None:
-    """Raise unless a value is a table that holds no other keys than those allowed."""
-    if not isinstance(table, dict):
-        raise ValueError(f"{field} must be a table, not {table!r}")
-    for key in table:
-        if key not in allowed:
-            name = f"{field}.{key}" if field else key
-            raise ValueError(f"{name} is not a known field. {suggestion(key, allowed)}")
-
-
-def _choice(field: str, value: object, choices: Collection[str]) -> str:
-    if isinstance(value, str) and value in choices:
-        return value
-    if value is None:
-        raise ValueError(f"{field} is missing. {suggestion('', choices)}")
-    raise ValueError(f"{field} cannot be {value!r}. {suggestion(str(value), choices)}")
-
-
-def _is_number(value: object) -> bool:
-    return type(value) is float or (type(value) is int and abs(value) < 2**63)
-
-
 def _range(ranges: Table, name: str, default: tuple[float, float]) -> tuple[float, float]:
     match ranges.get(name, default):
-        case [low, high] if _is_number(low) and _is_number(high) and low < high:
+        case [low, high] if is_number(low) and is_number(high) and low < high:
             return float(low), float(high)
         case other:
             raise ValueError(f"range.{name} must be [lowest, highest], not {other!r}")
@@ -204,7 +205,7 @@ def _entries(
     field = f"parameters.{parameter.name}"
     if parameter.axes == 0:
         return {(): _entry(parameter, field, table, sources)}
-    _only(field, table, ("unit", "source", "values"))
+    only(field, table, ("unit", "source", "values"))
     if not isinstance(table.get("values"), dict):
         raise ValueError(f"{field}.values must be a table with component names as its keys")
     shared = {name: value for name, value in table.items() if name != "values"}
@@ -229,24 +230,24 @@ def _entries(
 
 def _entry(parameter: Parameter, field: str, table: Any, sources: Table) -> Entry:
     required = ("value", "unit", "source")
-    _only(field, table, required)
+    only(field, table, required)
     for name in required:
         if name not in table:
             raise ValueError(f"{field} has no {name}")
     value = _numbers(parameter, field, table["value"])
     parameter.check_values(field, value)
-    source = _choice(f"{field}: source, a key of [sources],", table["source"], sources)
+    source = choice(f"{field}: source, a key of [sources],", table["source"], sources)
     return Entry(value * _unit_factor(field, table["unit"], parameter.unit), sources[source])
 
 
 def _numbers(parameter: Parameter, field: str, value: Any) -> np.ndarray:
     most = parameter.coefficients
     if not most:
-        if not _is_number(value):
+        if not is_number(value):
             raise ValueError(f"{field} must be a number, not {value!r}")
         return np.array(value, float)
     fewest = 1 if parameter.padded else most
-    if not (type(value) is list and fewest <= len(value) <= most and all(map(_is_number, value))):
+    if not (type(value) is list and fewest <= len(value) <= most and all(map(is_number, value))):
         count = f"1 to {most}" if parameter.padded else most
         raise ValueError(f"{field} must be a list of {count} numbers, not {value!r}")
     return np.array(value + [0.0] * (most - len(value)), float)
@@ -258,7 +259,7 @@ def _unit_factor(field: str, given: object, declared: str) -> float:
     factors = {declared: 1.0}
     if first in _PASCALS:
         factors = {unit + space + rest: size / _PASCALS[first] for unit, size in _PASCALS.items()}
-    return factors[_choice(f"{field}: unit", given, factors)]
+    return factors[choice(f"{field}: unit", given, factors)]
 
 
 def _check_complete(parameter_set: ParameterSet) -> None:

@@ -28,11 +28,11 @@ def model(
     for component in chosen:
         if component not in info.components:
             raise ValueError(_no_such_component(info, component))
-    params: dict[str, Any] = {p.name: parameter_set.array(p, chosen) for p in info.parameters}
+    params: dict[str, Any] = parameter_set.params(chosen)
     molar_mass, ideal_gas = pure_data(
         chosen, parameter_set.by_component("molar_mass"), parameter_set.by_component("ideal_cp")
     )
-    eos = Model(params, molar_mass, ideal_gas, parameter_set.equation, chosen, info)
+    eos = Model(params, molar_mass, ideal_gas, parameter_set.equation(chosen), chosen, info)
     return eos.with_params(**overrides)
 
 

@@ -1,6 +1,6 @@
 """The equations that a parameter file can name. Each has its default file, params/NAME.toml."""
 
-from feos_jax.models import bowers_helgeson, peng_robinson, soave_redlich_kwong, van_der_waals
+from feos_jax.models import bowers_helgeson, duan, peng_robinson, soave_redlich_kwong, van_der_waals
 from feos_jax.models.model import Definition
 
 DEFINITIONS: dict[str, Definition] = {
@@ -8,4 +8,6 @@ DEFINITIONS: dict[str, Definition] = {
     "pr": peng_robinson.DEFINITION,
     "srk": soave_redlich_kwong.DEFINITION,
     "bowers-helgeson": bowers_helgeson.DEFINITION,
+    "duan1995": duan.DEFINITION,
+    "duan2006": duan.DEFINITION,
 }

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
+from feos_jax.numerics.native import obstacles
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
 
@@ -71,6 +72,20 @@ CASES = [
             {"H2O", "CO2", "CH4", "NaCl"},
             {"H2O", "NaCl"},
         ],
+    ),
+    Case(
+        "duan1995",
+        {"H2O": 0.85, "CO2": 0.1, "NaCl": 0.05},
+        T=(780.0, 1200.0),
+        p=(3e8, 6e8),
+        absent=[{"NaCl"}, {"H2O", "NaCl"}, {"CO2", "NaCl"}, {"H2O", "CO2"}, {"CO2"}],
+    ),
+    Case(
+        "duan2006",
+        {"H2O": 0.92, "CaCl2": 0.05, "MgCl2": 0.03},
+        T=(600.0, 750.0),
+        p=(8e7, 1.5e8),
+        absent=[{"CaCl2", "MgCl2"}, {"H2O", "MgCl2"}, {"H2O"}, {"CaCl2"}],
     ),
 ]
 
@@ -215,6 +230,17 @@ def test_third_derivatives_are_finite_at_zero_fractions(case):
 
     third = jax.jit(jax.vmap(jax.jacfwd(jax.jacfwd(jax.jacfwd(along_a_line))), (None, 0, 0)))
     assert np.isfinite(third(0.0, T, x)).all()
+
+
+def test_derivatives_compile_to_one_function(case):
+    eos, (T, _, x) = case.model(), case.states(1)
+
+    def energy(variables):
+        return eos.helmholtz(variables[0], variables[1], variables[2:])
+
+    # The Hessian's program holds those of the value and the gradient.
+    program = jax.make_jaxpr(jax.hessian(energy))(np.array([T[0], 1e-4, *x[0]]))
+    assert not obstacles(program.jaxpr)
 
 
 def test_leaves_are_float64_and_equations_are_shared(case):
