@@ -24,6 +24,7 @@ TOLERANCE = 2e-10
 _SAME_PHASE = 1e-3
 _MOST_ITERATIONS = 80
 _CRITICAL_REGION = (0.1, 0.45)  # as shares of the maximum density
+_SHALLOW = 0.5  # a minimum less than this above the plane may have a lower neighbour
 _DEEP = 1e-2  # a phase this far below the plane ends the search for a lower one
 
 
@@ -83,7 +84,11 @@ def _descend(
         is_known = heads_home | (accept & jnp.any(before < _SAME_PHASE))
 
         step = Step.along(surface, rho, newton)
-        step = step._replace(change=trusted_length(step.share, step.change) * step.change)
+        # Where the surface is nearly flat, a long step could clear a shallow well.
+        softness = jnp.where(convex, 1 / local.curvature - len(rho) + 1, np.inf)
+        reach = jnp.minimum(1.0, 0.25 + 1 / jnp.maximum(softness, 1.0))
+        shortened = trusted_length(step.share, step.change / reach)
+        step = step._replace(change=shortened * step.change)
         rho, height, step, length = select(
             accept,
             (rho, height, step, jnp.ones(())),
@@ -164,13 +169,20 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         distance = energy + jnp.sum(x * (safe_log(x * density) - 1 - mu))
         return found & (distance < -TOLERANCE / 2), density
 
-    def after(index: Array | int) -> Array:
-        order = np.arange(len(worthwhile))
-        return jnp.min(jnp.where(worthwhile & (order > index), order, len(order)))
+    densest = known[jnp.argmax(jnp.sum(known, 1))]
+
+    def after(index: Array | int, best: Verdict) -> Array:
+        """The last trial lies midway to a minimum above the plane, which may hide another."""
+        hides = (best.distance < _SHALLOW) & ~best.unstable & (jnp.sum(present) > 1)
+        order = np.arange(len(worthwhile) + 1)
+        return jnp.min(
+            jnp.where(jnp.append(worthwhile, hides) & (order > index), order, len(order))
+        )
 
     def attempt(carry: tuple[Array, Verdict]) -> tuple[Array, Verdict]:
         index, best = carry
-        x = compositions[index]
+        midway = present * (densest / jnp.sum(densest) + best.rho / jnp.sum(best.rho))
+        x = jnp.where(index < len(worthwhile), compositions[index], midway / jnp.sum(midway))
         end = _descend(surface, p, mu, known, x, jnp.where(index == 0, -1, 1))
         total = jnp.sum(end.rho)
         distance = jnp.where(end.is_known, np.inf, end.height / total)
@@ -182,12 +194,14 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         )
         lower = unstable | (end.is_minimum & (distance < best.distance) & (distance >= -TOLERANCE))
         best = select(lower, Verdict(unstable, best.conclusive, distance, end.rho, density), best)
-        return after(index), best._replace(conclusive=best.unstable | (best.conclusive & end.done))
+        return after(index, best), best._replace(
+            conclusive=best.unstable | (best.conclusive & end.done)
+        )
 
     stable = Verdict(jnp.array(False), jnp.array(True), jnp.array(np.inf), known[0], jnp.ones(()))
     _, verdict = lax.while_loop(
-        lambda carry: (carry[0] < len(worthwhile)) & (carry[1].distance > -_DEEP),
+        lambda carry: (carry[0] <= len(worthwhile)) & (carry[1].distance > -_DEEP),
         attempt,
-        (after(-1), stable),
+        (after(-1, stable), stable),
     )
     return verdict
