@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from thermopack.cubic import cubic
 
-_SECONDS_FOR_A_POINT = 5
+_SECONDS_FOR_A_POINT = 0.05  # of CPU time; some 300 times what a flash takes
 
 
 def flash(names: str, T: np.ndarray, p: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +36,7 @@ def _supervise(names: str, states_file: str, answers_file: str) -> None:
     def work() -> None:
         for row in range(started.value, len(states)):
             started.value = row + 1
-            signal.alarm(_SECONDS_FOR_A_POINT)
+            signal.setitimer(signal.ITIMER_VIRTUAL, _SECONDS_FOR_A_POINT)
             T, p, *z = states[row].tolist()
             found = peer.two_phase_tpflash(T, p, z)
             if found.phase == peer.TWOPH:

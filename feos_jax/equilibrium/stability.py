@@ -51,8 +51,10 @@ class _Descent(NamedTuple):
 
 
 def _descend(
-    surface: Surface, p: Array, mu: Array, known: Array, x: Array, branch: Array
+    surface: Surface, p: Array, mu: Array, known: Array, x: Array, trial: Array
 ) -> _Descent:
+    """Trial 0 is a vapour and the others are liquids."""
+    branch = jnp.where(trial == 0, -1, 1)
     ln_known = safe_log(known)
 
     def at_root(d: _Descent) -> Array:
@@ -60,12 +62,19 @@ def _descend(
         density, found = solve_density(surface, p, x, branch)
         # Around a critical density one root has to stand for both branches, so start beside it.
         thin, dense = np.array(_CRITICAL_REGION) * surface.max_density(x)
-        beside = (d.iterations == 0) & (thin < density) & (density < dense)
+        beside = (d.iterations == 0) & (trial < 2) & (thin < density) & (density < dense)
         density = jnp.where(beside, jnp.where(branch > 0, dense, thin), density)
+        # A thin gas has one minimum, and the first trial has found it.
+        found &= ~((trial >= 2) & (density < thin))
         return x * jnp.where(found, density, np.nan)
 
     def iterate(d: _Descent) -> _Descent:
         rho = lax.cond(d.needs_root, at_root, lambda d: d.candidate, d)
+        return lax.cond(
+            jnp.isnan(rho[0]), lambda d, _: d._replace(done=jnp.array(True)), move, d, rho
+        )
+
+    def move(d: _Descent, rho: Array) -> _Descent:
         local, total = examine(surface, rho), jnp.sum(rho)
         height = local.energy - jnp.sum(mu * rho) + p / surface.RT
         slipped = (local.stiffness <= 0) & ~(d.needs_root & (d.iterations > 0))
@@ -183,7 +192,7 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         index, best = carry
         midway = present * (densest / jnp.sum(densest) + best.rho / jnp.sum(best.rho))
         x = jnp.where(index < len(worthwhile), compositions[index], midway / jnp.sum(midway))
-        end = _descend(surface, p, mu, known, x, jnp.where(index == 0, -1, 1))
+        end = _descend(surface, p, mu, known, x, index)
         total = jnp.sum(end.rho)
         distance = jnp.where(end.is_known, np.inf, end.height / total)
         unstable, density = lax.cond(

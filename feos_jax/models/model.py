@@ -13,12 +13,12 @@ from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.ideal_gas import IdealGas
 from feos_jax.models.parameters import Parameter, split_element, suggestion
 from feos_jax.models.temperature_functions import Terms
-from feos_jax.numerics.staging import stage, without_matrix_products
+from feos_jax.numerics.staging import stage, in_plain_arithmetic
 
 Params = dict[str, Array]
 
 # Traced once, however many places call a model.
-_call = jax.jit(without_matrix_products, static_argnums=0)
+_call = jax.jit(in_plain_arithmetic, static_argnums=0)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from jax import Array
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 from jax.tree_util import Partial
 
+from feos_jax.numerics.arithmetic import REPLACEMENTS
+
 
 def stage(function: Partial, *known: Any, rest: Sequence[Any]) -> Partial:
     """`function` with its first arguments fixed, and all that depends only on them computed.
@@ -32,7 +34,7 @@ def _split(tree: Any, types: tuple[Any, ...]) -> tuple[Callable[..., Any], Calla
 
     def flat(*arrays: Array) -> Array:
         function, known = tree.unflatten(arrays[:n_known])
-        return without_matrix_products(function, *known, *arrays[n_known:])
+        return in_plain_arithmetic(function, *known, *arrays[n_known:])
 
     program = jax.make_jaxpr(flat)(*types)
     jaxpr = program.jaxpr
@@ -59,8 +61,8 @@ def _split(tree: Any, types: tuple[Any, ...]) -> tuple[Callable[..., Any], Calla
     return jax.jit(early), jax.jit(late)
 
 
-def without_matrix_products(function: Callable[..., Array], *args: Any) -> Array:
-    """`function(*args)` with each `@` or `einsum` spelled out as products and sums."""
+def in_plain_arithmetic(function: Callable[..., Array], *args: Any) -> Array:
+    """`function(*args)` in the cheaper operations of `arithmetic`."""
     return _inline(jax.make_jaxpr(function)(*args), jax.tree.leaves(args))[0]
 
 
@@ -86,23 +88,10 @@ def _run(
         outputs: Any
         if primitive.name == "jit":
             outputs = _inline(options["jaxpr"], inputs)
-        elif primitive.name == "dot_general":
-            outputs = [_contract(inputs[0], inputs[1], *options["dimension_numbers"])]
+        elif primitive.name in REPLACEMENTS and operation.outvars[0].aval.dtype == float:
+            outputs = [REPLACEMENTS[primitive.name](*inputs, **options)]
         else:
             outputs = primitive.bind(*inputs, **primitive.get_bind_params(options))
             outputs = outputs if primitive.multiple_results else [outputs]
         values.update(zip(operation.outvars, outputs, strict=True))
     return [read(atom) for atom in wanted]
-
-
-def _contract(left: Array, right: Array, summed: Any, paired: Any) -> Array:
-    def arrange(array: Array, side: int) -> Array:
-        free = [k for k in range(array.ndim) if k not in (*summed[side], *paired[side])]
-        return jnp.transpose(array, (*summed[side], *paired[side], *free))
-
-    left, right = arrange(left, 0), arrange(right, 1)
-    common = len(summed[0]) + len(paired[0])
-    product = jnp.expand_dims(left, range(common - right.ndim, 0)) * jnp.expand_dims(
-        right, range(common, left.ndim)
-    )
-    return jnp.sum(product, tuple(range(len(summed[0]))))

@@ -10,6 +10,7 @@ from jax.tree_util import Partial
 
 from feos_jax.constants import STANDARD_PRESSURE
 from feos_jax.models.model import Model
+from feos_jax.numerics.arithmetic import reciprocal
 from feos_jax.numerics.linalg import value_and_slope
 from feos_jax.numerics.staging import stage
 
@@ -39,7 +40,7 @@ class Surface(NamedTuple):
 
 def reduced_pressure(energy: Callable[[Array], Array], density: Array) -> Array:
     """p/RT at a molar density, from the molar a_res/RT as a function of molar volume."""
-    return density - value_and_slope(energy, 1 / density)[1]
+    return density - value_and_slope(energy, reciprocal(density))[1]
 
 
 def pressure(model: Model, T: Array, v: Array, x: Array) -> Array:

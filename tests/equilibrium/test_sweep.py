@@ -23,6 +23,39 @@ def test_hard_states_are_all_solved_and_right(system):
     assert not [f"{tally.call} {fault}" for tally in tallies for fault in tally.examples()]
 
 
+# T, p and z at which a search for a further phase is easily led past it.
+HIDDEN_PHASES = {
+    "between two phases": (
+        177.600523516,
+        4912482.98042,
+        [0.51145869681, 0.32229830766, 0.1662429955],
+    ),
+    "past an unstable pocket": (180.2196478, 4408250.9, [0.5444940829, 0.404665866, 0.0508400511]),
+    "behind a metastable gas": (179.8629679, 4767686.4, [0.5840559961, 0.3320063245, 0.0839376794]),
+    "in a shallow well": (180.92321285, 3326645.295, [0.427967074, 0.5012663668, 0.0707665592]),
+    "beside a saddle": (101.88806539, 425669.8059, [0.4851487032, 0.2235336231, 0.2913176737]),
+    "water, near critical CO2": (305.31779306, 7480223.292, [0.0020648764, 0.9979351236, 0.0]),
+    "water, from an inflection": (420.460175068, 80254299.78, [0.3892766242, 0.6107233758, 0.0]),
+}
+
+
+@pytest.mark.parametrize("case", HIDDEN_PHASES)
+def test_hidden_phases_are_found(case):
+    eos = (BINARY if case.startswith("water") else SYSTEMS["CO2-CH4-N2"]).model()
+    T, p, z = (np.array([value]) for value in HIDDEN_PHASES[case])
+    eq = fj.flash(eos, T=T, p=p, z=z)
+    assert eq.n_phases[0] > 1
+    assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
+
+
+def test_bubble_points_in_narrow_windows_are_found():
+    x = [[0.00100882, 0.0154165, 0.98357468], [0.50607572, 0.23624612, 0.25767817]]
+    eos, p = SYSTEMS["CO2-CH4-N2"].model(), np.array([3017206.16, 12435740.67])
+    T = np.asarray(fj.bubble_point(eos, p=p, x=x).T)
+    sides = fj.flash(eos, T=T + np.array([[-0.01], [0.01]]), p=p, z=x)
+    assert sides.n_phases.tolist() == [[1, 1], [2, 2]]
+
+
 def convictions(eq, z):
     return {name for name, mask in judge.faults(BINARY.model(), eq, z).items() if mask.all()}
 

@@ -10,7 +10,7 @@ from feos_jax.numerics.batching import pointwise, solve_pointwise
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.numerics.linalg import solve, value_and_slope
 from feos_jax.numerics.roots import bracketed_newton
-from feos_jax.numerics.staging import stage, without_matrix_products
+from feos_jax.numerics.staging import stage, in_plain_arithmetic
 
 
 def residual(root, scale, square):
@@ -100,6 +100,6 @@ def test_rewritten_and_staged_functions_keep_their_values():
     cube, matrix, vector = rng.normal(size=(2, 3, 4)), rng.normal(size=(3, 5)), rng.normal(size=4)
     expected = np.einsum("ijk,jl,k->il", cube, matrix, vector) + np.sum(matrix**2)
     staged = stage(Partial(contractions), cube, matrix, rest=(vector,))
-    assert_allclose(without_matrix_products(contractions, cube, matrix, vector), expected)
+    assert_allclose(in_plain_arithmetic(contractions, cube, matrix, vector), expected)
     assert_allclose(staged(vector), expected)
     assert not native.obstacles(jax.make_jaxpr(staged)(vector).jaxpr)

@@ -1,0 +1,68 @@
+"""Cheaper spellings of the operations that dominate a model's derivatives on the CPU.
+
+JAX's rules divide anew at every order of differentiation. With these, each denominator is
+inverted once and all derivatives are products.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+@jax.custom_jvp
+def reciprocal(x: Array) -> Array:
+    return 1 / x
+
+
+@reciprocal.defjvp
+def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    inverse = reciprocal(*primals)
+    return inverse, tangents[0] * -(inverse * inverse)
+
+
+@jax.custom_jvp
+def _log(x: Array) -> Array:
+    return jnp.log(x)
+
+
+_log.defjvps(lambda tangent, _, x: tangent * reciprocal(x))
+
+
+@jax.custom_jvp
+def _log1p(x: Array) -> Array:
+    return jnp.log1p(x)
+
+
+_log1p.defjvps(lambda tangent, _, x: tangent * reciprocal(1 + x))
+
+
+def _divide(x: Array, y: Array) -> Array:
+    return x * reciprocal(y)
+
+
+def _contract(left: Array, right: Array, dimension_numbers: Any, **_: Any) -> Array:
+    """A matrix product as products and sums, which need no library (see `native`)."""
+    summed, paired = dimension_numbers
+
+    def arrange(array: Array, side: int) -> Array:
+        free = [k for k in range(array.ndim) if k not in (*summed[side], *paired[side])]
+        return jnp.transpose(array, (*summed[side], *paired[side], *free))
+
+    left, right = arrange(left, 0), arrange(right, 1)
+    common = len(summed[0]) + len(paired[0])
+    product = jnp.expand_dims(left, range(common - right.ndim, 0)) * jnp.expand_dims(
+        right, range(common, left.ndim)
+    )
+    return jnp.sum(product, tuple(range(len(summed[0]))))
+
+
+# By the name of the primitive that each replaces, for floating-point operands.
+REPLACEMENTS: dict[str, Callable[..., Array]] = {
+    "div": _divide,
+    "log": lambda x, **_: _log(x),
+    "log1p": lambda x, **_: _log1p(x),
+    "dot_general": _contract,
+}
