@@ -1,11 +1,12 @@
 """Hard spheres with point dipoles and quadrupoles: Eqs. 13-21 of Duan et al. (2006).
 
-Volumes are in cm³, σ³ is the covolume b, and s[i, j]³ is b_ij.
+Volumes are in cm³, and σ³ is the covolume b.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import product, zip_longest
+from functools import cache
+from itertools import product
 
 import jax.numpy as jnp
 from jax import Array
@@ -54,30 +55,36 @@ def multipoles(
     root_q = {i: scale * jnp.abs(Q) for i, Q in quadrupoles.items()}
     q, q32 = ({i: root**k for i, root in root_q.items()} for k in (2, 3))
 
-    every_pair = list(product(range(len(n)), repeat=2))
-    s = {(i, j): (sigma[i] + sigma[j]) / 2 for i, j in every_pair}
-    B = mixed(n, [(ij, s[ij] ** 3) for ij in every_pair]) / total(n)
-    reduced_density = 3 / (2 * math.pi) * B * density
+    @cache
+    def s(power: int, i: int, j: int) -> Array:
+        """b_ij^(power/3)."""
+        if j < i:
+            return s(power, j, i)
+        if power == 1:
+            return sigma[i] if i == j else (sigma[i] + sigma[j]) / 2
+        return s(1, i, j) ** power
 
     def pairs(u: Moments, v: Moments, power: int) -> list[tuple[Indices, Array]]:
-        return [((i, j), u[i] * v[j] / s[i, j] ** power) for i, j in product(u, v)]
+        return [((i, j), u[i] * v[j] * s(-power, i, j)) for i, j in product(u, v)]
 
     def triplets(u: Moments, v: Moments, w: Moments, *powers: int) -> list[tuple[Indices, Array]]:
         ij, ik, jk = powers
         return [
-            ((i, j, k), u[i] * v[j] * w[k] / (s[i, j] ** ij * s[i, k] ** ik * s[j, k] ** jk))
-            for i, j, k in product(u, v, w)
+            ((i, j, k), u_v * w[k] * s(-ik, i, k) * s(-jk, j, k))
+            for (i, j), u_v in (pairs(u, v, ij) if w else ())
+            for k in w
         ]
 
+    B = mixed(n, [(ij, s(3, *ij)) for ij in product(range(len(n)), repeat=2)]) / total(n)
+    reduced_density = 3 / (2 * math.pi) * B * density
+
     def integrated(prefactor: float, *contributions: Contribution) -> Array | float:
-        """Σ weight × sum over components × integral, gathered into one series in density."""
-        series = []
-        for weight, integral, terms in contributions:
-            if terms:
-                strength = mixed(n, terms)
-                series.append([prefactor * weight * J * strength for J in integral])
-        coefficients = [total(c for c in cs if c is not None) for cs in zip_longest(*series)]
-        return polynomial(coefficients, reduced_density) if series else 0.0
+        """Σ weight × sum over components × integral."""
+        return total(
+            mixed(n, terms) * polynomial([prefactor * weight * J for J in series], reduced_density)
+            for weight, series, terms in contributions
+            if terms
+        )
 
     a2 = density * integrated(
         -3 / (2 * math.pi),

@@ -47,12 +47,16 @@ class Function:
         """The value at T. `known` keeps the values by name, so that each is computed once."""
         if self.name in known:
             return known[self.name]
-        t = (T - self.T_origin) * (1 / self.T_scale)
+        t = T - self.T_origin if self.T_origin else T
+        t = t if self.T_scale == 1 else t * (1 / self.T_scale)
         coefficients = params[self.name]
         if self.T_switch is not None:
             coefficients = jnp.where(self.T_switch <= T, params[self.above_name], coefficients)
         series = jnp.unstack(coefficients) if jnp.ndim(coefficients) else [coefficients]
-        value = total(c * t**k if k else c for c, k in zip(series, self.powers, strict=True))
+        if self.powers == tuple(range(len(series))):
+            value = polynomial(series, t)
+        else:
+            value = total(c * t**k if k else c for c, k in zip(series, self.powers, strict=True))
         for name, power in zip(self.bump_names, self.bump_powers, strict=True):
             height, rate, centre = jnp.unstack(params[name])
             value += height * jnp.exp(-rate * self._power(t - centre, power))
