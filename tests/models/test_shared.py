@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
-from feos_jax.numerics.native import obstacles
+from feos_jax.numerics.native import call_as_one_function, obstacles
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
 
@@ -228,8 +228,12 @@ def test_third_derivatives_are_finite_at_zero_fractions(case):
     def along_a_line(e, T, n):
         return eos.helmholtz(T + e, 1e-4, n + e)
 
-    third = jax.jit(jax.vmap(jax.jacfwd(jax.jacfwd(jax.jacfwd(along_a_line))), (None, 0, 0)))
-    assert np.isfinite(third(0.0, T, x)).all()
+    def at_point(index, T, x):
+        return jax.jacfwd(jax.jacfwd(jax.jacfwd(along_a_line)))(0.0, T[index], x[index])
+
+    # As one function, like the solvers: it compiles several times quicker.
+    third = jax.jit(lambda *args: call_as_one_function(at_point, *args))
+    assert np.isfinite([third(index, T, x) for index in range(len(T))]).all()
 
 
 def test_derivatives_compile_to_one_function(case):
