@@ -24,7 +24,9 @@ def normalized(amounts: np.ndarray) -> np.ndarray:
 
 def _ln_phi(model: fj.Model, T: np.ndarray, p: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Of several compositions at each T and p, on the root of lowest Gibbs energy."""
-    return np.asarray(fj.state(model, T=T[:, None], p=p[:, None], x=x).ln_phi)
+    ln_phi = np.asarray(fj.state(model, T=T[:, None], p=p[:, None], x=x).ln_phi)
+    limits = np.asarray(model.params.get("salt_limit", 1.0))
+    return np.where(np.sum(x * (limits < 1) / limits, -1, keepdims=True) > 1, np.nan, ln_phi)
 
 
 def _heights(x: np.ndarray, ln_phi: np.ndarray, plane: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ class Status(IntEnum):
     TOO_MANY_PHASES = 7
     NO_CRITICAL_POINT = 8
     NO_SPINODAL = 9
+    DRIED_OUT = 10
 
     @property
     def label(self) -> str:
@@ -38,6 +39,7 @@ _REASONS = {
     Status.NO_SATURATION: "the fluid has no such phase boundary at these conditions",
     Status.TOO_MANY_PHASES: "more than three fluid phases coexist",
     Status.NO_CRITICAL_POINT: "the fluid has no critical point",
+    Status.DRIED_OUT: "the brine would hold more salt than the model allows",
     Status.NO_SPINODAL: "the fluid has no limit of stability at these conditions",
 }
 

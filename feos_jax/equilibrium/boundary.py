@@ -112,6 +112,7 @@ def _probe(path: _Path, position: Array, solution: Assemblage, use_solution: Arr
     on_branch = roots.found & (follows_p | (jnp.abs(roots.x / phases.density - 1) < 1e-6))
     exists = model.is_defined(phases.T, z) & ~(packing(surface, phases.rho[0]) >= 1)
     exists &= ~jnp.isnan(phases.p)
+    on_branch &= jax.vmap(model.salt_load)(x) <= 1
     # A stretched liquid is sure to boil, and the liquid at zero pressure shows into what.
     is_liquid = packing(surface, x[0] * roots.x[0]) > _CRITICAL_PACKING
     testable = exists & (jnp.all(on_branch) | (stretched & roots.found[0] & is_liquid))

@@ -82,6 +82,7 @@ def _is_stable(model: Model, T: Array, p: Array, v: Array, n: Array) -> Array:
     p = jnp.where(jnp.isnan(p), pressure(model, T, v, x), p)
     density, found = solve_density(surface, p, x, near=1 / v)
     is_phase = valid & is_positive(T) & is_positive(p) & model.is_defined(T, x) & found
+    is_phase &= model.salt_load(x) <= 1
 
     def test() -> Array:
         verdict = tangent_plane_test(

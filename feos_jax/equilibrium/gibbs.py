@@ -32,6 +32,7 @@ from feos_jax.status import Status
 
 _MOST_ITERATIONS = 100
 _PATIENCE = 15  # iterations with a phase inside its spinodal, before it is offered a split
+_MOST_OVERFLOWS = 20
 _MOST_ROUNDS = 8
 _NOISE = 1e-12  # in G/RT
 
@@ -55,6 +56,7 @@ class _Search(NamedTuple):
     x: Array  # the next compositions to try, with their amounts and estimated densities
     amount: Array
     density: Array
+    overflows: Array  # steps past the model's salt limit
     converged: Array
     iterations: Array
 
@@ -139,7 +141,8 @@ def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
         gibbs = jnp.sum(s.amount * (local.energy + start.p / surface.RT) / phases.density)
         # Giving up a sizeable phase has to gain something, or it would undo a split.
         gives_up = jnp.any(~active & (s.best.amount > 1e-6)) & (s.iterations > 0)
-        accept = gibbs <= s.gibbs + jnp.where(gives_up, -_NOISE, _NOISE)
+        overflows = jnp.any(active & (jax.vmap(surface.model.salt_load)(s.x) > 1))
+        accept = (gibbs <= s.gibbs + jnp.where(gives_up, -_NOISE, _NOISE)) & ~overflows
 
         n = s.amount[:, None] * s.x
         mu = jnp.sum(n * local.mu, 0) / jnp.where(z > 0, z, 1.0)
@@ -159,6 +162,7 @@ def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
             best=phases, gibbs=gibbs, mu=mu, error=error, is_convex=is_convex, length=jnp.ones(())
         )
         s = select(accept, moved, s._replace(length=s.length / 3))
+        s = s._replace(overflows=s.overflows + overflows)
         s = s._replace(direction=direction, converged=converged, iterations=s.iterations + 1)
         return lax.cond(converged, lambda s: s, advance, s)
 
@@ -175,13 +179,19 @@ def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
         x=x,
         amount=amount,
         density=start.density,
+        overflows=jnp.array(0),
         converged=jnp.array(False),
         iterations=jnp.array(0),
     )
 
     def goes_on(s: _Search) -> Array:
         limit = jnp.where(s.is_convex | jnp.all(s.best.active), _MOST_ITERATIONS, _PATIENCE)
-        return ~s.converged & (s.length > 1e-6) & (s.iterations < limit)
+        return (
+            ~s.converged
+            & (s.length > 1e-6)
+            & (s.overflows < _MOST_OVERFLOWS)
+            & (s.iterations < limit)
+        )
 
     return lax.while_loop(goes_on, iterate, first)
 
@@ -213,12 +223,14 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
         verdict = tangent_plane_test(surface, start.p, search.mu, phases.rho)
         x = verdict.rho / jnp.sum(verdict.rho)
         seed = 1e-12 * jnp.min(jnp.where(x > 0, z / x, np.inf))
+        dries_out = verdict.dries_out | (~search.converged & (search.overflows > 0))
         status = first_failure(
+            (~dries_out, Status.DRIED_OUT),
             (search.gibbs < np.inf, Status.NO_ROOT),
             (jnp.sum(phases.active) <= MOST_PHASES, Status.TOO_MANY_PHASES),
             (search.converged & verdict.conclusive & ~verdict.unstable, Status.NOT_CONVERGED),
         )
-        goes_on = (verdict.unstable | ~search.converged) & (rounds < _MOST_ROUNDS)
+        goes_on = (verdict.unstable | ~(search.converged | dries_out)) & (rounds < _MOST_ROUNDS)
         goes_on &= ~jnp.all(phases.active) & (search.gibbs < np.inf)
         phases = select(
             goes_on & verdict.unstable, phases.joined_by(x * verdict.density, seed), phases

@@ -30,6 +30,7 @@ def _solve(
     status = first_failure(
         (valid, Status.INVALID_INPUT),
         (defined, Status.UNDEFINED),
+        (model.salt_load(z) <= 1, Status.DRIED_OUT),
         (boundary.found, Status.NO_SATURATION),
     )
     mode = jnp.where(boundary.is_bubble, Mode.LIQUID, Mode.VAPOR)

@@ -58,9 +58,14 @@ def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
     return dilute_enough & (jnp.sum((limit < 1) & (x > 0)) <= params["max_salts"])
 
 
+def salt_limits(params: Params) -> Array:
+    return params["salt_limit"]
+
+
 @cache
 def equation(terms: Terms) -> Equation:
-    return Equation(partial(helmholtz, terms), partial(max_density, terms), terms.defined, covers)
+    hints = partial(max_density, terms), terms.defined, covers
+    return Equation(partial(helmholtz, terms), *hints, salt_limits=salt_limits)
 
 
 DEFINITION = Definition(
@@ -68,6 +73,7 @@ DEFINITION = Definition(
     parameters=(
         Parameter("max_packing", default=0.7, domain="positive"),
         Parameter("max_salt_fraction", default=1.0, domain="positive"),
+        Parameter("salt_limit", default=1.0, domain="positive"),
         Parameter("max_salts", axes=0, domain="non-negative"),
         Parameter("is_water", default=0.0, domain="flag"),
     ),

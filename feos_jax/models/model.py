@@ -13,7 +13,7 @@ from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.ideal_gas import IdealGas
 from feos_jax.models.parameters import Parameter, split_element, suggestion
 from feos_jax.models.temperature_functions import Terms
-from feos_jax.numerics.staging import stage, in_plain_arithmetic
+from feos_jax.numerics.staging import in_plain_arithmetic, stage
 
 Params = dict[str, Array]
 
@@ -34,6 +34,8 @@ class Equation:
         T_range, p_range: The published range, in K and Pa.
         gas_constant: The value of R that the parameters were fitted with.
         nonvolatile: ``params -> bool`` for each component that stays in one liquid phase.
+        salt_limits: ``params -> `` each component's highest mole fraction in any phase of an
+            equilibrium, or 1. Whatever phases the formulas have beyond are false.
     """
 
     helmholtz: Callable[[Params, Array, Array, Array], Array]
@@ -44,6 +46,7 @@ class Equation:
     p_range: tuple[float, float] = (-math.inf, math.inf)
     gas_constant: float = GAS_CONSTANT
     nonvolatile: Callable[[Params], Array] | None = None
+    salt_limits: Callable[[Params], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,13 @@ class Model:
         if nonvolatile is None:
             return jnp.ones(len(self.components), bool)
         return jnp.logical_not(nonvolatile(self.params))
+
+    def salt_load(self, x: Array) -> Array:
+        """Above 1, a phase holds more salt than the model allows."""
+        if self.equation.salt_limits is None:
+            return jnp.zeros(())
+        limits = self.equation.salt_limits(self.params)
+        return jnp.sum(jnp.where(limits < 1, x / limits, 0.0))
 
     def helmholtz(self, T: Array, V: Array, n: Array) -> Array:
         """The reduced residual Helmholtz energy A_res/RT of one state, in mol."""

@@ -88,7 +88,7 @@ def _run(
         outputs: Any
         if primitive.name == "jit":
             outputs = _inline(options["jaxpr"], inputs)
-        elif primitive.name in REPLACEMENTS and operation.outvars[0].aval.dtype == float:
+        elif primitive.name in REPLACEMENTS and jnp.result_type(*inputs).kind == "f":
             outputs = [REPLACEMENTS[primitive.name](*inputs, **options)]
         else:
             outputs = primitive.bind(*inputs, **primitive.get_bind_params(options))

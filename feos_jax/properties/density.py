@@ -63,6 +63,9 @@ def _walk(isotherm: Isotherm, start: _Walk, limit: Array) -> _Walk:
         stride = -_SHOULDER_STEP * limit
         shoulder = jnp.where((slope > 0) & (change > stride), change, stride)
         next_density = density + jnp.where(on_branch | found, change, shoulder)
+        # Far below the triple point a liquid's branch can begin above the start.
+        too_cold = (w.iterations == 0) & ~w.on_branch & (slope <= 0)
+        next_density = jnp.where(too_cold, (1 - 1e-4) * limit, next_density)
         inside = (next_density > 0) & (next_density < limit)
         return _Walk(
             jnp.where(keep, density, w.density),

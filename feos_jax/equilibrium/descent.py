@@ -1,0 +1,116 @@
+"""One trial phase, rolling downhill on the Helmholtz surface less a tangent plane.
+
+Newton's method in the component densities needs no density solver. A trial that slips off its
+branch, to where pressure rises with volume, starts again from a true root: false roots lie only
+beyond.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from feos_jax.equilibrium.local import Step, clip_traces, examine, safe_log, trusted_length
+from feos_jax.numerics.linalg import matvec
+from feos_jax.numerics.trees import select
+from feos_jax.properties.density import solve_density
+from feos_jax.properties.helmholtz import Surface
+
+# A phase must lie this far below the plane, in RT for each mole, to count.
+TOLERANCE = 2e-10
+_SAME_PHASE = 1e-3
+_MOST_ITERATIONS = 80
+_MOST_SETBACKS = 4
+_CRITICAL_REGION = (0.1, 0.45)  # as shares of the maximum density
+
+
+class Descent(NamedTuple):
+    rho: Array
+    height: Array  # above the plane, in a unit volume
+    softness: Array  # 1 in an ideal gas, and infinite at the spinodal
+    step: Step
+    length: Array
+    candidate: Array
+    needs_root: Array  # only the candidate's composition counts
+    restarts: Array
+    overflows: Array  # steps past the model's limits of composition
+    is_minimum: Array
+    is_known: Array
+    done: Array
+    iterations: Array
+
+    @property
+    def is_at_limit(self) -> Array:
+        return self.overflows > _MOST_SETBACKS
+
+
+def descend(
+    surface: Surface, p: Array, mu: Array, known: Array, x: Array, branch: Array, is_extra: Array
+) -> Descent:
+    """From composition x on the liquid (1) or vapour (-1) branch, to a minimum or a known phase.
+
+    An extra trial is dropped when it is a thin gas: that has one minimum, found by another.
+    """
+    ln_known = safe_log(known)
+
+    def at_root(d: Descent) -> Array:
+        x = d.candidate / jnp.sum(d.candidate)
+        density, found = solve_density(surface, p, x, branch)
+        # Around a critical density one root has to stand for both branches, so start beside it.
+        thin, dense = np.array(_CRITICAL_REGION) * surface.max_density(x)
+        beside = (d.iterations == 0) & ~is_extra & (thin < density) & (density < dense)
+        density = jnp.where(beside, jnp.where(branch > 0, dense, thin), density)
+        return x * jnp.where(found & ~(is_extra & (density < thin)), density, np.nan)
+
+    def move(d: Descent, rho: Array) -> Descent:
+        local, total = examine(surface, rho), jnp.sum(rho)
+        height = local.energy - jnp.sum(mu * rho) + p / surface.RT
+        overflows = surface.model.salt_load(rho / total) > 1
+        slipped = (local.stiffness <= 0) & ~(d.needs_root & (d.iterations > 0)) & ~overflows
+        is_lower = height <= jnp.where(d.needs_root, np.inf, d.height) + 1e-12 * total
+        accept = is_lower & ~slipped & ~overflows
+
+        gradient = jnp.where(rho > 0, local.mu - mu, 0.0)
+        newton = -matvec(local.response, gradient)
+        gain = -jnp.sum(rho * gradient * newton)
+        convex = accept & (local.curvature > 0)
+        # The sign of the height is all that matters, so a rough minimum will do.
+        enough = jnp.where(height < -1e-6 * total, 0.05, 1e-3) * jnp.abs(height) + 1e-14 * total
+        is_minimum = convex & (gain < enough) & (jnp.max(jnp.abs(newton)) < 0.1)
+        offset = safe_log(rho) - ln_known
+        before, after = jnp.max(jnp.abs(offset), 1), jnp.max(jnp.abs(offset + newton), 1)
+        heads_home = convex & (height > 0) & jnp.any(after < 0.1 * jnp.minimum(before, 1.0))
+        is_known = heads_home | (accept & jnp.any(before < _SAME_PHASE))
+
+        # Where the surface is nearly flat, a long step could clear a shallow well.
+        softness = jnp.where(convex, jnp.maximum(1 / local.curvature - len(rho) + 1, 1.0), np.inf)
+        reach = jnp.minimum(1.0, 0.25 + 1 / softness)
+        step = Step.along(surface, rho, newton)
+        step = step._replace(change=trusted_length(step.share, step.change / reach) * step.change)
+        moved = d._replace(rho=rho, height=height, softness=softness, step=step, length=1.0)
+        d = select(accept, moved, d._replace(length=d.length / 3))
+
+        factor = d.step.factor(surface, d.rho, clip_traces(d.step.share, d.length * d.step.change))
+        d = d._replace(
+            candidate=jnp.where(slipped, d.candidate, d.rho * factor),
+            needs_root=slipped,
+            restarts=d.restarts + slipped,
+            overflows=d.overflows + overflows,
+            is_minimum=is_minimum,
+            is_known=is_known,
+            iterations=d.iterations + 1,
+        )
+        is_below = d.height < -TOLERANCE * jnp.sum(d.rho)
+        stuck = jnp.where(slipped, is_below, d.height == np.inf) | (d.length < 1e-3)
+        gives_up = stuck | (d.restarts > _MOST_SETBACKS) | d.is_at_limit
+        return d._replace(done=is_minimum | is_known | gives_up)
+
+    def iterate(d: Descent) -> Descent:
+        rho = lax.cond(d.needs_root, at_root, lambda d: d.candidate, d)
+        return lax.cond(jnp.isnan(rho[0]), lambda d, _: d._replace(done=~no), move, d, rho)
+
+    no, zero, one = jnp.array(False), jnp.array(0), jnp.ones(())
+    still = Step(0 * one, x, jnp.zeros_like(x))
+    first = Descent(x, np.inf * one, one, still, one, x, ~no, zero, zero, no, no, no, zero)
+    return lax.while_loop(lambda d: ~d.done & (d.iterations < _MOST_ITERATIONS), iterate, first)
