@@ -17,6 +17,8 @@ import feos_jax as fj
 
 _THERMOPACK_NAMES = {"CH4": "C1", "C2H6": "C2"}
 _SCAN_POINTS = 40
+# The flash converged, on a state that a result cannot hold.
+_NO_ANSWER = (fj.Status.TOO_MANY_PHASES, fj.Status.DRIED_OUT)
 _BISECTIONS = 32
 _STATES_FOR_EACH_CENTRE = 16
 
@@ -90,6 +92,10 @@ class Tally:
 
 def _flash(model: fj.Model, states: np.ndarray) -> fj.Equilibrium:
     return fj.flash(model, T=states[:, 0], p=states[:, 1], z=states[:, 2:])
+
+
+def _is_unsolved(eq: fj.Equilibrium) -> np.ndarray:
+    return ~np.isin(eq.status, [fj.Status.OK, *_NO_ANSWER])
 
 
 def _bisect(
@@ -167,6 +173,7 @@ def judge_flashes(model: fj.Model, states: np.ndarray, peer_names: str | None = 
     eq = _flash(model, states)
     wrong, n_phases = judge.faults(model, eq, z), np.asarray(eq.n_phases)
     remarks = {f"with {n} phases": np.sum(n_phases == n) for n in (1, 2, 3)}
+    remarks |= {status.label: np.sum(np.asarray(eq.status) == status) for status in _NO_ANSWER}
     if peer_names:
         fractions, x = peer_flash.flash(peer_names, T, p, z)
         failed = np.isnan(fractions[:, 0])
@@ -176,7 +183,7 @@ def judge_flashes(model: fj.Model, states: np.ndarray, peer_names: str | None = 
         remarks["thermopack failed"] = failed.sum()
         remarks["its G higher"] = np.sum(excess > judge.TOLERANCE)
         remarks["of those with 3 phases"] = np.sum((excess > judge.TOLERANCE) & (n_phases == 3))
-    return Tally("flash(T, p)", {"T": T, "p": p, "z": z}, wrong, n_phases == 0, remarks)
+    return Tally("flash(T, p)", {"T": T, "p": p, "z": z}, wrong, _is_unsolved(eq), remarks)
 
 
 def judge_round_trips(model: fj.Model, states: np.ndarray, random: np.random.Generator) -> Tally:
@@ -195,7 +202,7 @@ def judge_round_trips(model: fj.Model, states: np.ndarray, random: np.random.Gen
     wrong = judge.faults(model, eq, z)
     wrong["volume"] = np.abs(np.sum(np.asarray(eq.fractions) * eq.phases.v, 1) / v - 1) > 1e-7
     wrong["round trip"] = ~moved & (np.abs(work) > 1e-6)
-    return Tally("flash(T, v)", {"T": T, "v": v, "z": z}, wrong, ~np.asarray(eq.ok))
+    return Tally("flash(T, v)", {"T": T, "v": v, "z": z}, wrong, _is_unsolved(eq))
 
 
 def _scan(

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from feos_jax.equilibrium.local import Step, clip_traces, examine, safe_log, trusted_length
-from feos_jax.numerics.linalg import matvec
+from feos_jax.equilibrium.local import Step, clip_traces, examine, packing, safe_log, trusted_length
+from feos_jax.numerics.linalg import matvec, solve
 from feos_jax.numerics.trees import select
 from feos_jax.properties.density import solve_density
 from feos_jax.properties.helmholtz import Surface
@@ -45,6 +45,17 @@ class Descent(NamedTuple):
         return self.overflows > _MOST_SETBACKS
 
 
+def _damped(response: Array, newton: Array, share: Array, reach: Array) -> Array:
+    """A step that is too long along a soft direction, shortened along that one alone."""
+    identity, length = jnp.eye(len(newton)), trusted_length(share, newton / reach)
+    softness = jnp.sum(response * identity)
+    return lax.cond(
+        (length < 1) & (softness > len(newton) + 4),
+        lambda: solve(identity + (1 / length - 1) / softness * response, newton),
+        lambda: newton,
+    )
+
+
 def descend(
     surface: Surface, p: Array, mu: Array, known: Array, x: Array, branch: Array, is_extra: Array
 ) -> Descent:
@@ -61,6 +72,9 @@ def descend(
         thin, dense = np.array(_CRITICAL_REGION) * surface.max_density(x)
         beside = (d.iterations == 0) & ~is_extra & (thin < density) & (density < dense)
         density = jnp.where(beside, jnp.where(branch > 0, dense, thin), density)
+        # A brine at its salt limit may have no liquid root, yet show that salt would condense.
+        is_brine = (d.iterations == 0) & (surface.model.salt_load(x) > 0.9) & (branch > 0)
+        density = jnp.where(is_brine, jnp.maximum(density, dense), density)
         return x * jnp.where(found & ~(is_extra & (density < thin)), density, np.nan)
 
     def move(d: Descent, rho: Array) -> Descent:
@@ -86,7 +100,8 @@ def descend(
         # Where the surface is nearly flat, a long step could clear a shallow well.
         softness = jnp.where(convex, jnp.maximum(1 / local.curvature - len(rho) + 1, 1.0), np.inf)
         reach = jnp.minimum(1.0, 0.25 + 1 / softness)
-        step = Step.along(surface, rho, newton)
+        share = packing(surface, rho) * rho / total
+        step = Step.along(surface, rho, _damped(local.response, newton, share, reach))
         step = step._replace(change=trusted_length(step.share, step.change / reach) * step.change)
         moved = d._replace(rho=rho, height=height, softness=softness, step=step, length=1.0)
         d = select(accept, moved, d._replace(length=d.length / 3))

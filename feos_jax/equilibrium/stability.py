@@ -18,7 +18,7 @@ from feos_jax.properties.helmholtz import Surface
 _DEEP = 1e-2  # a phase this far below the plane ends the search for a lower one
 _SHALLOW = 0.5  # a minimum less than this above the plane may have a lower neighbour
 _SOFT = 8.0  # and so may a phase this much softer than an ideal gas
-_STARTING_SALT_LOAD = 0.75
+_STARTING_SALT_LOAD = 0.999
 
 
 class Verdict(NamedTuple):
@@ -61,7 +61,7 @@ def _normalized(amounts: Array) -> Array:
 
 
 def _diluted(model: Model, x: Array) -> Array:
-    """With solvent added, if need be, to lie well within the model's salt limit."""
+    """With solvent added, if need be, to lie within the model's salt limit."""
     if model.equation.salt_limits is None:
         return x
     is_salt = model.equation.salt_limits(model.params) < 1
@@ -113,7 +113,8 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         lower = unstable | (end.is_minimum & (distance < best.distance) & (distance >= -TOLERANCE))
         found = best._replace(unstable=unstable, distance=distance, rho=end.rho, density=density)
         best = select(lower, found, best)
-        dries_out = (best.dries_out | (is_below & end.is_at_limit)) & ~best.unstable
+        at_limit = end.is_at_limit | (surface.model.salt_load(x) > 1)
+        dries_out = (best.dries_out | (is_below & at_limit)) & ~best.unstable
         conclusive = best.unstable | (best.conclusive & end.done & ~dries_out)
         is_soft = end.is_known & (end.softness > _SOFT)
         best = best._replace(conclusive=conclusive, dries_out=dries_out)
