@@ -17,6 +17,7 @@ from feos_jax.models.components import (
     to_mass_fractions,
     to_molality,
 )
+from feos_jax.properties.brine import mean_activity_coefficient, osmotic_coefficient, water_activity
 from feos_jax.properties.state import State, state
 from feos_jax.properties.volume_roots import VolumeRoots, volume_roots
 from feos_jax.status import FeosWarning, Status
@@ -44,8 +45,10 @@ __all__ = [
     "from_molality",
     "homogenization",
     "is_stable",
+    "mean_activity_coefficient",
     "model",
     "molar_mass",
+    "osmotic_coefficient",
     "pseudo_critical_point",
     "saturation",
     "spinodal",
@@ -55,4 +58,5 @@ __all__ = [
     "to_molality",
     "trace",
     "volume_roots",
+    "water_activity",
 ]

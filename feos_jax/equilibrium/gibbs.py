@@ -21,7 +21,7 @@ from feos_jax.equilibrium.local import (
     safe_log,
     trusted_length,
 )
-from feos_jax.equilibrium.stability import tangent_plane_test
+from feos_jax.equilibrium.stability import diluted, tangent_plane_test
 from feos_jax.models.model import Model
 from feos_jax.numerics.linalg import matvec, positive_inverse
 from feos_jax.numerics.trees import select
@@ -35,6 +35,8 @@ _PATIENCE = 15  # iterations with a phase inside its spinodal, before it is offe
 _MOST_OVERFLOWS = 20
 _MOST_ROUNDS = 8
 _NOISE = 1e-12  # in G/RT
+_MOST_DISSOLVED = 0.03  # the mole fraction of gas in a brine that starts as one phase
+_STARTING_SOLUBILITY = 1e-3
 
 
 class _Direction(NamedTuple):
@@ -205,12 +207,26 @@ def _merge_twins(phases: Assemblage) -> Assemblage:
     return phases._replace(amount=amount, active=amount > 0)
 
 
+def _with_brine(model: Model, z: Array, start: Assemblage) -> Assemblage:
+    """A salty feed that is rich in gas is no phase of the model: it starts as brine and gas."""
+    if model.equation.solvents is None:
+        return start
+    splits = (jnp.sum(start.active) == 1) & jnp.any((z > 0) & ~model.is_volatile)
+    gas = jnp.sum(jnp.where(model.is_gas, z, 0.0))
+    minor = _STARTING_SOLUBILITY * jnp.minimum(gas, 1 - gas)
+    in_brine = z * jnp.where(model.is_gas, minor / gas, 1 - model.is_volatile * minor / (1 - gas))
+    brine, rest = jnp.sum(in_brine), jnp.sum(z - in_brine)
+    split = homogeneous(start.T, start.p, in_brine / brine)
+    split = split._replace(amount=split.amount * brine).joined_by(-(z - in_brine) / rest, rest)
+    return select(splits & (gas > _MOST_DISSOLVED), split.resized(len(start.rho)), start)
+
+
 def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage, Array]:
     """The equilibrium at the start's T and p, and its status.
 
     The start's phases need only be rough; with a negative density, a phase takes its stable root.
     """
-    surface = Surface.at(model, start.T)
+    surface, start = Surface.at(model, start.T), _with_brine(model, z, start)
 
     def improve(
         carry: tuple[Assemblage, Array, Array, Array],
@@ -221,7 +237,14 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
         leader = phases.rho[jnp.argmax(phases.active)]
         phases = phases._replace(rho=jnp.where(phases.active[:, None], phases.rho, leader))
         verdict = tangent_plane_test(surface, start.p, search.mu, phases.rho)
-        x = verdict.rho / jnp.sum(verdict.rho)
+        # A gas laden with salt drives any trial to the limit, though its brine may be thinner.
+        tries_brine = verdict.dries_out & search.converged & (rounds <= 2)
+        rho = jnp.where(tries_brine, verdict.brine, verdict.rho)
+        x = diluted(model, rho / jnp.sum(rho), jnp.where(tries_brine, 0.75, 1.0))
+        density, joins = (
+            jnp.where(tries_brine, jnp.sum(rho), verdict.density),
+            verdict.unstable | tries_brine,
+        )
         seed = 1e-12 * jnp.min(jnp.where(x > 0, z / x, np.inf))
         dries_out = verdict.dries_out | (~search.converged & (search.overflows > 0))
         status = first_failure(
@@ -230,11 +253,9 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
             (jnp.sum(phases.active) <= MOST_PHASES, Status.TOO_MANY_PHASES),
             (search.converged & verdict.conclusive & ~verdict.unstable, Status.NOT_CONVERGED),
         )
-        goes_on = (verdict.unstable | ~(search.converged | dries_out)) & (rounds < _MOST_ROUNDS)
+        goes_on = (joins | ~(search.converged | dries_out)) & (rounds < _MOST_ROUNDS)
         goes_on &= ~jnp.all(phases.active) & (search.gibbs < np.inf)
-        phases = select(
-            goes_on & verdict.unstable, phases.joined_by(x * verdict.density, seed), phases
-        )
+        phases = select(goes_on & joins, phases.joined_by(x * density, seed), phases)
         return phases, status, goes_on, rounds + 1
 
     # A spare slot lets a fourth phase replace one of three.

@@ -28,6 +28,7 @@ Flash = Callable[[Assemblage], tuple[Assemblage, Array]]
 _LIMITS = {"T": (5.0, 1e4), "p": (1e-30, 1e11)}
 _FIRST_STRIDE = {"T": 0.2, "p": 2.0}  # in the logarithm
 _MOST_ITERATIONS = 100
+_BRINE_PRESSURE = 2e7  # Pa
 
 
 class _Bracket(NamedTuple):
@@ -137,6 +138,8 @@ def _cold_start(model: Model, z: Array, given: Specification, targets: Array) ->
     p = pressure(model, T, values["v"], z)
     plausible = (p > 0) & (p < _LIMITS["p"][1])
     p = jnp.where(plausible, p, 0.1 * model.gas_constant * T / jnp.maximum(values["v"], 1e-3))
+    if model.equation.nonvolatile is not None:  # at too low a pressure a brine would dry out
+        p = jnp.where(jnp.any((z > 0) & ~model.is_volatile), _BRINE_PRESSURE, p)
     return Assemblage.of_one_phase(T, p, z / values["v"])
 
 

@@ -36,6 +36,9 @@ class Equation:
         nonvolatile: ``params -> bool`` for each component that stays in one liquid phase.
         salt_limits: ``params -> `` each component's highest mole fraction in any phase of an
             equilibrium, or 1. Whatever phases the formulas have beyond are false.
+        solvents: ``params -> bool`` for each component that dissolves the nonvolatile ones. The
+            salt limits then leave the other molecules out, and those may not outnumber the rest.
+        ions: ``params -> `` how many ions of each kind (last axis) each component gives.
     """
 
     helmholtz: Callable[[Params, Array, Array, Array], Array]
@@ -47,6 +50,8 @@ class Equation:
     gas_constant: float = GAS_CONSTANT
     nonvolatile: Callable[[Params], Array] | None = None
     salt_limits: Callable[[Params], Array] | None = None
+    solvents: Callable[[Params], Array] | None = None
+    ions: Callable[[Params], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -105,12 +110,30 @@ class Model:
             return jnp.ones(len(self.components), bool)
         return jnp.logical_not(nonvolatile(self.params))
 
+    @property
+    def is_gas(self) -> Array:
+        """For each component, whether it is neither a solvent nor a salt of a model with both."""
+        solvents = self.equation.solvents
+        if solvents is None:
+            return jnp.zeros(len(self.components), bool)
+        return self.is_volatile & jnp.logical_not(solvents(self.params))
+
+    @property
+    def ions(self) -> Array:
+        """How many ions of each kind a component gives. None are known to most models."""
+        ions = self.equation.ions
+        return jnp.zeros((len(self.components), 0)) if ions is None else ions(self.params)
+
     def salt_load(self, x: Array) -> Array:
         """Above 1, a phase holds more salt than the model allows."""
         if self.equation.salt_limits is None:
             return jnp.zeros(())
         limits = self.equation.salt_limits(self.params)
-        return jnp.sum(jnp.where(limits < 1, x / limits, 0.0))
+        load = jnp.sum(jnp.where(limits < 1, x / limits, 0.0))
+        if self.equation.solvents is None:
+            return load
+        gas = jnp.sum(jnp.where(self.is_gas, x, 0.0))
+        return jnp.where(load > 0, jnp.maximum(load, gas) / (1 - gas), 0.0)
 
     def helmholtz(self, T: Array, V: Array, n: Array) -> Array:
         """The reduced residual Helmholtz energy A_res/RT of one state, in mol."""

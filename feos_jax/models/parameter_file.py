@@ -17,7 +17,7 @@ from feos_jax.models.function_tables import Functions, read_functions
 from feos_jax.models.model import Definition, Equation, ModelInfo
 from feos_jax.models.parameters import Key, Parameter, split_key, suggestion
 from feos_jax.models.pure import PURE_PARAMETERS, component_names, formula
-from feos_jax.models.registry import DEFINITIONS
+from feos_jax.models.registry import DEFINITIONS, PARAMETER_SETS
 from feos_jax.models.resources import read_parameters
 from feos_jax.models.temperature_functions import POSITION
 
@@ -39,7 +39,7 @@ _FIELDS: dict[str, type] = {
     "functions": dict,
 }
 _TYPE_NAMES = {int: "a whole number", str: "text", list: "a list of texts", dict: "a table"}
-_SHARED_FILES = ("critical_constants",)
+_SHARED_FILES = ("critical_constants", "electrolyte_constants")
 _PASCALS = {"Pa": 1.0, "kPa": 1e3, "bar": 1e5, "atm": 101325.0, "MPa": 1e6}
 
 
@@ -97,14 +97,14 @@ def load(name_or_file: str | os.PathLike[str]) -> ParameterSet:
         raise TypeError(f"expected a model's name or a parameter file, not {name_or_file!r}")
     if isinstance(name_or_file, str):
         name = name_or_file.strip().lower().replace("_", "-")
-        if name in DEFINITIONS:
+        if name in PARAMETER_SETS:
             return _shipped(name)
     path = Path(name_or_file).expanduser()
     if not path.is_file():
         if path.suffix.lower() == ".toml" or len(path.parts) > 1:
             raise FileNotFoundError(f"there is no parameter file {str(path)!r}")
         raise ValueError(
-            f"unknown model {str(name_or_file)!r}. {suggestion(str(name_or_file), DEFINITIONS)} "
+            f"unknown model {str(name_or_file)!r}. {suggestion(str(name_or_file), PARAMETER_SETS)} "
             "Or give the path of a parameter file."
         )
     try:
@@ -183,7 +183,7 @@ def _layers(document: Table) -> list[Table]:
             raise ValueError(f"{field} must be {_TYPE_NAMES[kind]}, not {value!r}")
     if "extends" not in document:
         return [document]
-    base = choice("extends", document["extends"], (*DEFINITIONS, *_SHARED_FILES))
+    base = choice("extends", document["extends"], (*PARAMETER_SETS, *_SHARED_FILES))
     return [*_layers(read_parameters(base)), document]
 
 

@@ -19,10 +19,11 @@ def m(omega: Array) -> Array:
     )
 
 
-DEFINITION = SoaveCubic(
+CUBIC = SoaveCubic(
     Omega_a=(8 + 40 * _ETA) / (49 - 37 * _ETA),
     Omega_b=_ETA / (3 + _ETA),
     delta1=1 + sqrt(2),
     delta2=1 - sqrt(2),
     m=m,
-).definition()
+)
+DEFINITION = CUBIC.definition()

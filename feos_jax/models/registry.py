@@ -1,6 +1,13 @@
 """The equations that a parameter file can name. Each has its default file, params/NAME.toml."""
 
-from feos_jax.models import bowers_helgeson, duan, peng_robinson, soave_redlich_kwong, van_der_waals
+from feos_jax.models import (
+    bowers_helgeson,
+    duan,
+    electrolyte,
+    peng_robinson,
+    soave_redlich_kwong,
+    van_der_waals,
+)
 from feos_jax.models.model import Definition
 
 DEFINITIONS: dict[str, Definition] = {
@@ -10,4 +17,8 @@ DEFINITIONS: dict[str, Definition] = {
     "bowers-helgeson": bowers_helgeson.DEFINITION,
     "duan1995": duan.DEFINITION,
     "duan2006": duan.DEFINITION,
+    "electrolyte-pr": electrolyte.DEFINITION,
 }
+
+# The shipped files that load by name: each default, and other sets for the same equations.
+PARAMETER_SETS = (*DEFINITIONS, "electrolyte-pr-2008")

@@ -126,8 +126,10 @@ def solve_density(
 ) -> Root:
     """The molar density of lowest Gibbs energy (`phase` 0), the highest (1) or the lowest (-1).
 
-    With `phase` 0, a root within 20% of `near` goes first.
+    With `phase` 0, a root within 20% of `near` goes first, and what is nonvolatile makes a liquid.
     """
+    if surface.model.equation.nonvolatile is not None:
+        phase = jnp.where((phase == 0) & jnp.any((x > 0) & ~surface.model.is_volatile), 1, phase)
     energy, ideal = surface.at_composition(x), p / surface.RT
     isotherm = _isotherm(energy, ideal)
     densities, found = _branch_roots(isotherm, ideal, surface.max_density(x), phase)
