@@ -57,7 +57,15 @@ def _damped(response: Array, newton: Array, share: Array, reach: Array) -> Array
 
 
 def descend(
-    surface: Surface, p: Array, mu: Array, known: Array, x: Array, branch: Array, is_extra: Array
+    surface: Surface,
+    p: Array,
+    mu: Array,
+    known: Array,
+    x: Array,
+    branch: Array,
+    *,
+    is_extra: Array,
+    skip: Array,
 ) -> Descent:
     """From composition x on the liquid (1) or vapour (-1) branch, to a minimum or a known phase.
 
@@ -107,8 +115,9 @@ def descend(
         d = select(accept, moved, d._replace(length=d.length / 3))
 
         factor = d.step.factor(surface, d.rho, clip_traces(d.step.share, d.length * d.step.change))
+        halfway = d.rho / jnp.sum(d.rho) + rho / total
         d = d._replace(
-            candidate=jnp.where(slipped, d.candidate, d.rho * factor),
+            candidate=jnp.where(slipped, halfway, d.rho * factor),
             needs_root=slipped,
             restarts=d.restarts + slipped,
             overflows=d.overflows + overflows,
@@ -127,5 +136,5 @@ def descend(
 
     no, zero, one = jnp.array(False), jnp.array(0), jnp.ones(())
     still = Step(0 * one, x, jnp.zeros_like(x))
-    first = Descent(x, np.inf * one, one, still, one, x, ~no, zero, zero, no, no, no, zero)
+    first = Descent(x, np.inf * one, one, still, one, x, ~no, zero, zero, no, no, skip, zero)
     return lax.while_loop(lambda d: ~d.done & (d.iterations < _MOST_ITERATIONS), iterate, first)

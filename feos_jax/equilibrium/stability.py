@@ -1,5 +1,6 @@
 """The tangent-plane test: is there a phase that would lower the Gibbs energy?"""
 
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -11,23 +12,35 @@ from jax import Array, lax
 from feos_jax.equilibrium.descent import TOLERANCE, descend
 from feos_jax.equilibrium.local import safe_log
 from feos_jax.models.model import Model
+from feos_jax.numerics.linalg import value_and_slope
 from feos_jax.numerics.trees import select
 from feos_jax.properties.density import solve_density
-from feos_jax.properties.helmholtz import Surface
+from feos_jax.properties.helmholtz import Surface, reduced_pressure
 
 _DEEP = 1e-2  # a phase this far below the plane ends the search for a lower one
 _SHALLOW = 0.5  # a minimum less than this above the plane may have a lower neighbour
 _SOFT = 8.0  # and so may a phase this much softer than an ideal gas
-_STARTING_SALT_LOAD = 0.999
+_STIFF = 0.6  # dp/d(density) over RT at a critical density; about 1.3 times the critical T
 
 
 class Verdict(NamedTuple):
     unstable: Array
     conclusive: Array  # false too if all that lies below the plane is past the model's salt limit
     dries_out: Array
+    brine: Array  # the component densities at that limit
     distance: Array  # from the plane, of the lowest minimum that is no known phase
     rho: Array  # of that minimum, which has its own pressure
     density: Array  # of its composition at the given pressure, if it is unstable
+
+
+def _is_permanent_gas(surface: Surface, x: Array) -> Array:
+    """Whether a fluid is too far above its critical temperature to lead to any liquid."""
+    energy = surface.at_composition(x)
+    slopes = lax.map(
+        lambda density: value_and_slope(partial(reduced_pressure, energy), density)[1],
+        np.array([0.17, 0.27]) * surface.max_density(x),
+    )
+    return jnp.min(slopes) > _STIFF
 
 
 def _trials(mu: Array, known: Array, present: Array) -> tuple[Array, Array]:
@@ -60,12 +73,12 @@ def _normalized(amounts: Array) -> Array:
     return amounts / jnp.sum(amounts)
 
 
-def _diluted(model: Model, x: Array) -> Array:
-    """With solvent added, if need be, to lie within the model's salt limit."""
+def diluted(model: Model, x: Array, load: Array | float = 0.999) -> Array:
+    """With solvent added, if need be, to hold at most a share of the model's salt limit."""
     if model.equation.salt_limits is None:
         return x
     is_salt = model.equation.salt_limits(model.params) < 1
-    salts = jnp.where(is_salt, x * jnp.minimum(1.0, _STARTING_SALT_LOAD / model.salt_load(x)), 0.0)
+    salts = jnp.where(is_salt, x * jnp.minimum(1.0, load / model.salt_load(x)), 0.0)
     return salts + (1 - jnp.sum(salts)) * _normalized(jnp.where(is_salt, 0.0, x))
 
 
@@ -101,8 +114,12 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         best = s.verdict
         midway = densest + jnp.where(best.distance < _SHALLOW, _normalized(best.rho), ideal_gas)
         x = _normalized(present * jnp.where(s.trial < last, amounts[s.trial], midway))
-        branch = jnp.where(s.trial == 0, -1, 1)
-        end = descend(surface, p, mu, known, _diluted(surface.model, x), branch, s.trial >= 2)
+        # The nearly pure salt covers the liquid at the salt limit, so the mirror takes the gas.
+        is_gas = (s.trial == 0) | ((s.trial == 1) & (surface.model.salt_load(x) > 1))
+        branch = jnp.where(is_gas, -1, 1)
+        start, is_pure = diluted(surface.model, x), (s.trial >= 2) & (s.trial < 2 + len(mu))
+        skip = lax.cond(is_pure, partial(_is_permanent_gas, surface), lambda _: no, start)
+        end = descend(surface, p, mu, known, start, branch, is_extra=s.trial >= 2, skip=skip)
 
         total = jnp.sum(end.rho)
         distance = jnp.where(end.is_known, np.inf, end.height / total)
@@ -118,10 +135,11 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         conclusive = best.unstable | (best.conclusive & end.done & ~dries_out)
         is_soft = end.is_known & (end.softness > _SOFT)
         best = best._replace(conclusive=conclusive, dries_out=dries_out)
+        best = select(is_below & at_limit, best._replace(brine=end.rho), best)
         return advance(_Progress(s.trial, best, s.met_soft_phase | is_soft))
 
     no = jnp.array(False)
-    stable = Verdict(no, ~no, no, jnp.array(np.inf), known[0], jnp.ones(()))
+    stable = Verdict(no, ~no, no, known[0], jnp.array(np.inf), known[0], jnp.ones(()))
     return lax.while_loop(
         lambda s: (s.trial <= last) & (s.verdict.distance > -_DEEP),
         attempt,

@@ -22,7 +22,7 @@ _NUMBERS_PER_BLOCK = {"cpu": 2**19}
 _NUMBERS_PER_ACCELERATOR_BLOCK = 2**23
 # Points that advance together on the CPU: in a short program without branches, which gains
 # from vector instructions, and in one that cannot compile to one function.
-_VECTOR_LANES, _LONGEST_VECTORIZED_PROGRAM = 32, 300
+_VECTOR_LANES, _LONGEST_VECTORIZED_PROGRAM = 64, 300
 _FALLBACK_LANES = 256
 
 
