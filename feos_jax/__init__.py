@@ -3,6 +3,7 @@
 import jax
 
 from feos_jax import trace
+from feos_jax.equilibrium.cells import Cells, flash_cells
 from feos_jax.equilibrium.critical import critical_point, pseudo_critical_point
 from feos_jax.equilibrium.determinants import critical_determinant, spinodal_determinant
 from feos_jax.equilibrium.flash import flash, is_stable
@@ -25,6 +26,7 @@ from feos_jax.status import FeosWarning, Status
 jax.config.update("jax_enable_x64", True)
 
 __all__ = [
+    "Cells",
     "Equilibrium",
     "FeosWarning",
     "Homogenization",
@@ -41,6 +43,7 @@ __all__ = [
     "custom_model",
     "dew_point",
     "flash",
+    "flash_cells",
     "from_mass_fractions",
     "from_molality",
     "homogenization",

@@ -1,32 +1,49 @@
 """The stable phases of a fluid, and whether one phase is stable."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
 from feos_jax.equilibrium.conditions import Specification, differentiable
-from feos_jax.equilibrium.gibbs import homogeneous
 from feos_jax.equilibrium.local import examine
 from feos_jax.equilibrium.result import Equilibrium, Outcome, published
 from feos_jax.equilibrium.search import equilibrate
 from feos_jax.equilibrium.stability import tangent_plane_test
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import is_traced
-from feos_jax.numerics.batching import bound, pointwise, solve_pointwise
+from feos_jax.numerics.arrays import namespace, without_derivatives
+from feos_jax.numerics.batching import Shape, bound, pointwise, solve_pointwise
 from feos_jax.properties.arguments import broadcast, specified
 from feos_jax.properties.density import solve_density
 from feos_jax.properties.helmholtz import Surface, pressure
 from feos_jax.properties.specification import first_failure, is_positive, normalize
 from feos_jax.status import Status
 
-_SPECIFICATIONS = [("T", "p"), ("T", "v")]
+_SPECIFICATIONS = [("T", "p"), ("T", "v"), ("p", "h"), ("p", "s"), ("u", "v")]
 
 
-def _solve(model: Model, first: Array, second: Array, n: Array, given: Specification) -> Outcome:
+class _WarmStart(NamedTuple):
+    T: Array
+    p: Array
+    v: Array
+    x: Array
+    fractions: Array
+
+    def for_feed(self, model: Model, z: Array) -> Assemblage:
+        """With the components that the feed has now."""
+        is_host = np.arange(MOST_PHASES) == jnp.argmax(jnp.sum(self.x * ~model.is_volatile, 1))
+        allowed = (z > 0) & (model.is_volatile | is_host[:, None])
+        x = jnp.where(allowed, jnp.where(self.x > 0, self.x, z), 0.0)
+        rho = x / (jnp.sum(x, 1) * self.v)[:, None]
+        return Assemblage(self.T, self.p, rho, self.fractions, self.fractions > 0)
+
+
+def _solve(
+    model: Model, first: Array, second: Array, n: Array, warm: _WarmStart, given: Specification
+) -> Outcome:
     z, valid = normalize(n)
     values = dict(zip(given, (first, second), strict=True))
     for name, value in values.items():
@@ -36,23 +53,70 @@ def _solve(model: Model, first: Array, second: Array, n: Array, given: Specifica
     status = first_failure(
         (valid, Status.INVALID_INPUT),
         (model.is_defined(T, z), Status.UNDEFINED),
-        (fits | ("T" not in given), Status.TOO_DENSE),
+        (fits, Status.TOO_DENSE),
     )
-    blank = homogeneous(first, second, z)
-    phases, status = lax.cond(
-        status == Status.OK,
-        lambda: equilibrate(model, z, given, jnp.stack([first, second]), blank, jnp.array(False)),
-        lambda: (blank, status),
-    )
+    start, targets = warm.for_feed(model, z), jnp.stack([first, second])
+
+    def attempt(carry: tuple[Assemblage, Array, Array]) -> tuple[Assemblage, Array, Array]:
+        """A warm start that fails is followed by a cold one."""
+        attempts_left = carry[2]
+        phases, status = equilibrate(model, z, given, targets, start, attempts_left > 1)
+        return phases, status, jnp.where(status == Status.OK, 0, attempts_left - 1)
+
+    attempts = (status == Status.OK) * (1 + (warm.T > 0).astype(int))
+    phases, status, _ = lax.while_loop(lambda c: c[2] > 0, attempt, (start, status, attempts))
     return Outcome.of(model, phases, status)
 
 
 def _restate(
-    model: Model, found: Outcome, first: Array, second: Array, n: Array, given: Specification
+    model: Model,
+    found: Outcome,
+    first: Array,
+    second: Array,
+    n: Array,
+    _: Any,
+    given: Specification,
 ) -> Outcome:
     targets = jnp.stack([first, second])
     phases = differentiable(model, normalize(n)[0], given, targets, found.assemblage())
     return Outcome.of(model, phases, found.status)
+
+
+def _warm_start(model: Model, previous: Equilibrium | None, shape: Shape) -> _WarmStart:
+    count = len(model.components)
+    tails = (), (), (MOST_PHASES,), (MOST_PHASES, count), (MOST_PHASES,)
+    arrays: Any = [np.nan] * len(tails)
+    if previous is not None:
+        if not isinstance(previous, Equilibrium):
+            raise TypeError(f"warm_start must be the result of an earlier flash, not {previous!r}")
+        if previous.phases.model.components != model.components:
+            raise ValueError(
+                f"warm_start is for {list(previous.phases.model.components)}, "
+                f"not {list(model.components)}"
+            )
+        phases = previous.phases
+        arrays = without_derivatives(
+            [previous.T, previous.p, phases.v, phases.x, previous.fractions]
+        )
+    try:
+        return _WarmStart(
+            *(
+                namespace(a).broadcast_to(a, shape + tail)
+                for a, tail in zip(arrays, tails, strict=True)
+            )
+        )
+    except ValueError:
+        raise ValueError(f"warm_start has shape {arrays[0].shape}, but the batch {shape}") from None
+
+
+def solve_flash(
+    model: Model, given: dict[str, Any], z: Any, warm_start: Equilibrium | None
+) -> Outcome:
+    """A flash, before any warning."""
+    shape, points = broadcast(model, given, "z", z)
+    warm = _warm_start(model, warm_start, shape)
+    solve, restate = (bound(function, given=tuple(given)) for function in (_solve, _restate))
+    return solve_pointwise(solve, restate, shape, model.unlabelled(), *points, warm)
 
 
 def flash(
@@ -61,18 +125,21 @@ def flash(
     T: ArrayLike | None = None,
     p: ArrayLike | None = None,
     v: ArrayLike | None = None,
+    h: ArrayLike | None = None,
+    s: ArrayLike | None = None,
+    u: ArrayLike | None = None,
     z: Any = None,
+    warm_start: Equilibrium | None = None,
 ) -> Equilibrium:
-    """The stable state of a fluid, with one to three phases, at (T, p) or (T, v).
+    """The stable state, with one to three phases, at (T, p), (T, v), (p, h), (p, s) or (u, v).
 
     Args:
+        v, h, s, u: Of the whole fluid, for each mole.
         z: The overall amounts, components last; they are normalized. A pure fluid needs none.
+        warm_start: An earlier result nearby. It saves time, and the answer is the same.
     """
-    given = specified("flash", _SPECIFICATIONS, T=T, p=p, v=v)
-    shape, points = broadcast(model, given, "z", z)
-    solve, restate = (bound(function, given=tuple(given)) for function in (_solve, _restate))
-    outcome = solve_pointwise(solve, restate, shape, model.unlabelled(), *points)
-    return Equilibrium(**published("flash", model, outcome))
+    given = specified("flash", _SPECIFICATIONS, T=T, p=p, v=v, h=h, s=s, u=u)
+    return Equilibrium(**published("flash", model, solve_flash(model, given, z, warm_start)))
 
 
 def _is_stable(model: Model, T: Array, p: Array, v: Array, n: Array) -> Array:
@@ -107,7 +174,4 @@ def is_stable(
     """
     given = specified("is_stable", [("T", "p"), ("T", "v")], T=T, p=p, v=v)
     shape, points = broadcast(model, {"T": T, "p": np.nan, "v": np.nan} | given, "x", x)
-    arguments = jax.tree.map(
-        lambda a: lax.stop_gradient(a) if is_traced(a) else a, (model.unlabelled(), *points)
-    )
-    return pointwise(_is_stable, shape, *arguments)
+    return pointwise(_is_stable, shape, *without_derivatives((model.unlabelled(), *points)))

@@ -28,6 +28,7 @@ Flash = Callable[[Assemblage], tuple[Assemblage, Array]]
 _LIMITS = {"T": (5.0, 1e4), "p": (1e-30, 1e11)}
 _FIRST_STRIDE = {"T": 0.2, "p": 2.0}  # in the logarithm
 _MOST_ITERATIONS = 100
+_MOST_FALSE_STARTS = 6
 _BRINE_PRESSURE = 2e7  # Pa
 
 
@@ -42,6 +43,7 @@ class _Bracket(NamedTuple):
     is_closed: Array
     stride: Array
     propose: Array
+    obstacle: Array  # the status of the latest flash that failed
     status: Array
     done: Array
     iterations: Array
@@ -98,13 +100,16 @@ def _search(
         solved = ok & (jnp.abs(excess) < jnp.where(confirmed, 1e-8, 1e-14))
         # A state that cannot be flashed closes the bracket on its side.
         is_below = jnp.where(ok, excess < 0, there < here)
-        low = jnp.where(is_below, jnp.maximum(b.low, there), b.low)
-        high = jnp.where(is_below, b.high, jnp.minimum(b.high, there))
+        low = jnp.where(is_below & (ok | has_latest), jnp.maximum(b.low, there), b.low)
+        high = jnp.where(~is_below & (ok | has_latest), jnp.minimum(b.high, there), b.high)
         crossed = ok & (excess * b.excess < 0)
-        hopeless = (high - low < 1e-13) | ~(ok | has_latest | proposed)
-        failure = jnp.where(ok, jnp.where(hopeless, Status.NO_ROOT, Status.NOT_CONVERGED), status)
+        hopeless = (high - low < 1e-13) | (~ok & ~has_latest & (b.iterations >= _MOST_FALSE_STARTS))
+        obstacle = jnp.where(ok, b.obstacle, status)
+        failure = jnp.where(hopeless, obstacle, Status.NOT_CONVERGED)
+        # Without a foothold, go colder or denser: that is where brines exist.
+        retreat = b.latest._replace(**{variable: value * jnp.exp(-sign * b.stride)})
         return _Bracket(
-            latest=select(ok, phases, b.latest),
+            latest=select(ok, phases, select(has_latest, b.latest, retreat)),
             opposite=select(crossed, b.latest, b.opposite),
             low=low,
             high=high,
@@ -113,6 +118,7 @@ def _search(
             stride=jnp.where(proposed | ~has_latest, b.stride, 2 * b.stride),
             propose=ok
             & (~proposed | (high - low < jnp.where(b.is_closed, 0.7, 1.0) * (b.high - b.low))),
+            obstacle=obstacle,
             status=first_failure((solved, failure)),
             done=solved | hopeless | (b.iterations >= _MOST_ITERATIONS),
             iterations=b.iterations + 1,
@@ -121,9 +127,9 @@ def _search(
     start = pinned(start, given, targets)
     low, high = jnp.log(np.array(_LIMITS[variable]))
     no, stride = jnp.array(False), jnp.array(_FIRST_STRIDE[variable])
-    status, excess = jnp.array(Status.NOT_CONVERGED, jnp.int32), jnp.array(np.nan)
+    status, excess = jnp.array(Status.NO_ROOT, jnp.int32), jnp.array(np.nan)
     first = _Bracket(
-        start, start, low, high, excess, no, stride, is_close, status, no, jnp.array(0)
+        start, start, low, high, excess, no, stride, is_close, status, status, no, jnp.array(0)
     )
     last = lax.while_loop(lambda b: ~b.done, iterate, first)
     return last.latest, last.status

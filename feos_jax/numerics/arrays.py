@@ -23,6 +23,11 @@ def namespace(*trees: Any) -> ModuleType:
     return jnp if is_traced(trees) else np
 
 
+def without_derivatives(tree: Any) -> Any:
+    """Like `stop_gradient`, but concrete arrays stay as they are."""
+    return jax.tree.map(lambda a: jax.lax.stop_gradient(a) if isinstance(a, Tracer) else a, tree)
+
+
 def as_array(value: Any, dtype: Any = None) -> Any:
     """A traced array if need be, otherwise a NumPy array."""
     if isinstance(value, list | tuple) and not is_traced(value):

@@ -14,10 +14,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from feos_jax.numerics.arrays import as_array, is_traced, to_jax
+from feos_jax.numerics.arrays import as_array, is_traced, to_jax, without_derivatives
 from feos_jax.numerics.kernel import Kernel
 
 Shape = tuple[int, ...]
@@ -47,7 +47,7 @@ def solve_pointwise(
     if not is_traced((shared, points)):
         return pointwise(solver, shape, shared, *points)
     kernel, arrays = _flatten(solver, shape, shared, points)
-    found = kernel(*(lax.stop_gradient(a) if is_traced(a) else a for a in arrays))
+    found = kernel(*without_derivatives(arrays))
     kernel, arrays = _flatten(restate, shape, shared, (_unflatten(found, shape), *points))
     return _unflatten(_differentiable(kernel, found, *arrays), shape)
 

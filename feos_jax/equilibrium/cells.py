@@ -1,0 +1,118 @@
+"""What a flow simulator needs from the conserved quantities of its cells."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from feos_jax.equilibrium.conditions import Specification, differentiable
+from feos_jax.equilibrium.flash import solve_flash
+from feos_jax.equilibrium.result import Equilibrium, Outcome, published
+from feos_jax.models.model import Model
+from feos_jax.numerics.arrays import namespace, without_derivatives
+from feos_jax.numerics.batching import bound, pointwise
+from feos_jax.properties import formulas
+from feos_jax.properties.arguments import broadcast, specified
+
+
+class CellProperties(NamedTuple):
+    """By cell, then by phase (three slots, densest first), then by component."""
+
+    p: Array  # Pa
+    T: Array  # K
+    saturations: Array  # volume fractions; zero for an absent phase
+    molar_density: Array  # mol/m³
+    density: Array  # kg/m³
+    x: Array
+    h: Array  # J/mol
+    fugacity: Array  # Pa; by component only, as the phases share it
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The properties of a batch of cells with their Jacobian.
+
+    Attributes:
+        jacobian: Each property with one more axis: its derivatives by the amounts, then by the
+            energy or T. They are zero in a failed cell.
+        equilibrium: Holds the status, and is the next step's warm start.
+    """
+
+    values: CellProperties
+    jacobian: CellProperties
+    equilibrium: Equilibrium
+
+
+def _properties(
+    model: Model, found: Outcome, given: Specification, conserved: Array
+) -> CellProperties:
+    total = jnp.sum(conserved[:-1])
+    targets = jnp.stack([conserved[-1] / (total if given[0] == "u" else 1.0), 1 / total])
+    phases = differentiable(model, conserved[:-1] / total, given, targets, found.assemblage())
+    T, p, volumes = phases.T, phases.p, phases.amount / phases.density
+
+    def of_phase(v: Array, x: Array) -> tuple[Array, Array, Array]:
+        point = formulas.Point(T, p, v, x)
+        return (
+            formulas.density(model, point),
+            formulas.h(model, point),
+            formulas.fugacity(model, point),
+        )
+
+    density, h, fugacity = jax.vmap(of_phase)(1 / phases.density, phases.x)
+    richest = np.arange(len(volumes))[:, None] == jnp.argmax(phases.x, 0)
+    fugacity = jnp.sum(jnp.where(richest, fugacity, 0.0), 0)
+    return CellProperties(
+        p, T, volumes / jnp.sum(volumes), phases.density, density, phases.x, h, fugacity
+    )
+
+
+def _linearize(
+    model: Model, found: Outcome, thermal: Array, amounts: Array, given: Specification
+) -> tuple[CellProperties, CellProperties]:
+    conserved, ok = jnp.append(amounts, thermal), found.n_phases > 0
+    values, jacobian = jax.vmap(
+        lambda direction: jax.jvp(
+            partial(_properties, model, found, given), (conserved,), (direction,)
+        ),
+        out_axes=(None, -1),
+    )(np.eye(len(conserved)))
+    return (
+        jax.tree.map(lambda value: jnp.where(ok, value, np.nan), values),
+        jax.tree.map(lambda slope: jnp.where(ok, slope, 0.0), jacobian),
+    )
+
+
+def flash_cells(
+    model: Model,
+    *,
+    amounts: Any,
+    energy: ArrayLike | None = None,
+    T: ArrayLike | None = None,
+    warm_start: Cells | Equilibrium | None = None,
+) -> Cells:
+    """Flash the cells of a simulator, and differentiate the result by what they conserve.
+
+    Args:
+        amounts: mol in each m³ of fluid, components last.
+        energy: Internal energy in J for each m³ of fluid. An isothermal simulator gives T instead.
+        warm_start: The last step's result.
+    """
+    thermal = specified("flash_cells", [("energy",), ("T",)], energy=energy, T=T)
+    shape, points = broadcast(model, thermal, "amounts", amounts)
+    first, n = without_derivatives(points)
+    given = ("T" if energy is None else "u", "v")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        v = 1 / namespace(n).sum(n, -1)
+        values = {given[0]: first if energy is None else first * v, "v": v}
+    warm_start = warm_start.equilibrium if isinstance(warm_start, Cells) else warm_start
+    found = solve_flash(without_derivatives(model), values, n, warm_start)
+    linearize = bound(_linearize, given=given)
+    properties, jacobian = pointwise(linearize, shape, model.unlabelled(), found, *points)
+    return Cells(properties, jacobian, Equilibrium(**published("flash_cells", model, found)))
