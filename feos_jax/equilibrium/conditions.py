@@ -209,7 +209,8 @@ def newton(
                 amount=jnp.where(dropped, 0, amount), active=moved.active & ~dropped
             )
         effort += jnp.where(length < 1, 3, 1)
-        alive = (gap > 1e-4) & (size < np.inf)
+        underflows = jnp.any((phases.rho > 0) & ~(moved.rho > 0))
+        alive = (gap > 1e-4) & (size < np.inf) & ~underflows
         goes_on = alive & ~converged & (effort < _MOST_ITERATIONS)
         return pinned(moved, given, targets), alive & converged, goes_on, effort
 
