@@ -49,6 +49,14 @@ class IdealGas:
             )
         return _assemble([{"c0": value / GAS_CONSTANT} for value in values])
 
+    def shifted(self, h_over_RT: np.ndarray, s_over_R: np.ndarray) -> "IdealGas":
+        """The same gases in another reference state: h and s at 298.15 K are higher by these."""
+        return replace(
+            self,
+            enthalpy_offset=self.enthalpy_offset + h_over_RT * STANDARD_TEMPERATURE,
+            entropy_offset=self.entropy_offset + s_over_R,
+        )
+
     def gibbs(self, T: Array | float) -> Array:
         """μ°/RT of each pure ideal gas at one temperature and the standard pressure."""
         return _gibbs(self, T, jnp)

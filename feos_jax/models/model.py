@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
@@ -16,6 +17,7 @@ from feos_jax.models.temperature_functions import Terms
 from feos_jax.numerics.staging import in_plain_arithmetic, stage
 
 Params = dict[str, Array]
+Tables = dict[str, np.ndarray]
 
 # Traced once, however many places call a model.
 _call = jax.jit(in_plain_arithmetic, static_argnums=0)
@@ -60,11 +62,17 @@ class Definition:
 
     A file gives the `terms` as functions of temperature. With any, the equation is made from
     the functions of the chosen components.
+
+    A file gives `tables` like parameters, but they shape the equation and so cannot be traced.
+    ``specialize(equation, tables, params)`` makes of them the chosen components' equation, and
+    further `params`.
     """
 
     equation: Equation | Callable[[Terms], Equation]
     parameters: tuple[Parameter, ...]
     terms: tuple[Parameter, ...] = ()
+    tables: tuple[Parameter, ...] = ()
+    specialize: Callable[[Equation, Tables, Tables], tuple[Equation, Tables]] | None = None
 
 
 @dataclass(frozen=True)

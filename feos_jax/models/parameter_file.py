@@ -14,7 +14,7 @@ import numpy as np
 from feos_jax.models.components import canonical_name
 from feos_jax.models.file_fields import Table, choice, is_number, only
 from feos_jax.models.function_tables import Functions, read_functions
-from feos_jax.models.model import Definition, Equation, ModelInfo
+from feos_jax.models.model import Definition, Equation, ModelInfo, Tables
 from feos_jax.models.parameters import Key, Parameter, split_key, suggestion
 from feos_jax.models.pure import PURE_PARAMETERS, component_names, formula
 from feos_jax.models.registry import DEFINITIONS, PARAMETER_SETS
@@ -60,18 +60,19 @@ class ParameterSet:
     entries: dict[str, dict[Key, Entry]]
     functions: Functions
 
-    def equation(self, components: Sequence[str]) -> Equation:
-        """The equation for any subset and order of the components, with the file's range."""
-        equation = _equation(DEFINITIONS[self.model], self.functions, self._sorted(components))
-        return replace(equation, T_range=self.info.T_range, p_range=self.info.p_range)
-
-    def params(self, components: Sequence[str]) -> dict[str, np.ndarray]:
-        """The arrays that the equation reads."""
+    def build(self, components: Sequence[str]) -> tuple[Equation, Tables]:
+        """The equation and its arrays, for any subset and order of the components."""
+        definition, in_order = DEFINITIONS[self.model], self._sorted(components)
+        equation = _equation(definition, self.functions, in_order)
+        equation = replace(equation, T_range=self.info.T_range, p_range=self.info.p_range)
         params = {p.name: self.array(p, components) for p in self.info.parameters}
         if self.functions.elements:
-            in_order = self._sorted(components)
             params[POSITION] = np.array([in_order.index(name) for name in components], float)
-        return params
+        if definition.specialize is None:
+            return equation, params
+        tables = {p.name: self.array(p, components) for p in definition.tables}
+        equation, further = definition.specialize(equation, tables, params)
+        return equation, params | further
 
     def _sorted(self, components: Sequence[str]) -> list[str]:
         return sorted(components, key=self.info.components.index)
@@ -134,7 +135,7 @@ def _parse(document: Table, default_name: str) -> ParameterSet:
         if not (isinstance(text, str) and text.strip()):
             raise ValueError(f"sources.{name} must be text that says where numbers come from")
 
-    declared = {p.name: p for p in (*definition.parameters, *PURE_PARAMETERS)}
+    declared = {p.name: p for p in (*definition.parameters, *definition.tables, *PURE_PARAMETERS)}
     tables = [layer.get("functions", {}) for layer in layers]
     functions = read_functions(tables, definition.terms, components, sources, [*declared, POSITION])
     declared |= {p.name: p for p in functions.numbers}
@@ -162,6 +163,7 @@ def _parse(document: Table, default_name: str) -> ParameterSet:
     )
     parameter_set = ParameterSet(model, info, entries, functions)
     _check_complete(parameter_set)
+    parameter_set.build(components)  # a fault in the tables is the file's, and is reported with it
     return parameter_set
 
 
@@ -265,7 +267,8 @@ def _unit_factor(field: str, given: object, declared: str) -> float:
 def _check_complete(parameter_set: ParameterSet) -> None:
     components = parameter_set.info.components
     unknown = [name for name in components if canonical_name(name) is None]
-    needs = [(parameter, components) for parameter in parameter_set.info.parameters]
+    declared = (*parameter_set.info.parameters, *DEFINITIONS[parameter_set.model].tables)
+    needs = [(parameter, components) for parameter in declared]
     needs += [(parameter, tuple(unknown)) for parameter in PURE_PARAMETERS]
     for parameter, names in needs:
         missing = np.argwhere(np.isnan(parameter_set.array(parameter, names)))

@@ -7,7 +7,7 @@ from typing import Any
 from feos_jax.models.model import Model, ModelInfo
 from feos_jax.models.parameter_file import load
 from feos_jax.models.parameters import suggestion
-from feos_jax.models.pure import component_names, pure_data
+from feos_jax.models.pure import REFERENCE_STATE, component_names, pure_data
 from feos_jax.models.registry import DEFINITIONS
 
 
@@ -28,11 +28,13 @@ def model(
     for component in chosen:
         if component not in info.components:
             raise ValueError(_no_such_component(info, component))
-    params: dict[str, Any] = parameter_set.params(chosen)
+    params: dict[str, Any]
+    equation, params = parameter_set.build(chosen)
     molar_mass, ideal_gas = pure_data(
         chosen, parameter_set.by_component("molar_mass"), parameter_set.by_component("ideal_cp")
     )
-    eos = Model(params, molar_mass, ideal_gas, parameter_set.equation(chosen), chosen, info)
+    ideal_gas = ideal_gas.shifted(*(parameter_set.array(p, chosen) for p in REFERENCE_STATE))
+    eos = Model(params, molar_mass, ideal_gas, equation, chosen, info)
     return eos.with_params(**overrides)
 
 

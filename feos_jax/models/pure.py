@@ -10,10 +10,16 @@ from feos_jax.models.components import canonical_name, known_components, molar_m
 from feos_jax.models.ideal_gas import IdealGas, ideal_gas
 from feos_jax.models.parameters import Parameter, suggestion
 
-# Any parameter file may hold these, and must for components that the package doesn't know.
+# Of each ideal gas at 298.15 K and 0.1 MPa.
+REFERENCE_STATE = (
+    Parameter("ideal_h_over_RT", default=0.0),
+    Parameter("ideal_s_over_R", default=0.0),
+)
+# Any parameter file may hold these, and must hold the first two for unknown components.
 PURE_PARAMETERS = (
     Parameter("molar_mass", "kg/mol", domain="positive"),
     Parameter("ideal_cp", "J/(mol K)", domain="positive"),
+    *REFERENCE_STATE,
 )
 
 # kg/mol. No fluid's molecule is heavier, and every molar mass in g/mol is larger.

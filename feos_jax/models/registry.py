@@ -4,6 +4,7 @@ from feos_jax.models import (
     bowers_helgeson,
     duan,
     electrolyte,
+    multifluid,
     peng_robinson,
     soave_redlich_kwong,
     van_der_waals,
@@ -18,6 +19,7 @@ DEFINITIONS: dict[str, Definition] = {
     "duan1995": duan.DEFINITION,
     "duan2006": duan.DEFINITION,
     "electrolyte-pr": electrolyte.DEFINITION,
+    "multifluid": multifluid.DEFINITION,
 }
 
 # The shipped files that load by name: each default, and other sets for the same equations.

@@ -1,0 +1,122 @@
+"""Reference equations of pure fluids, mixed by reducing and departure functions.
+
+    a_res/RT = Σ x_i α_i(τ, δ) + Σ_{i<j} x_i x_j α_ij(τ, δ),   τ = T_r(x)/T,   δ = v_r(x)/v
+
+The terms of all the α lie along one axis (see `multifluid_terms`), so that the program is no
+longer for fifty terms than for one.
+"""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from feos_jax.constants import GAS_CONSTANT
+from feos_jax.models.model import Definition, Equation, Params, Tables
+from feos_jax.models.multifluid_terms import TERM_TABLES, pack_terms
+from feos_jax.models.parameters import Parameter
+from feos_jax.models.polynomials import polynomial, total
+
+# Keeps 0/0 and ln 0 out of every derivative, and is lost in the round-off of anything else.
+_TINY = 1e-32
+
+
+def reducing_point(params: Params, x: Array) -> tuple[Array, Array]:
+    """T_r and v_r of GERG-2008."""
+    Tc, vc = params["Tc"], 1 / params["rhoc"]
+    if len(x) == 1:
+        return Tc[0], vc[0]
+    size = jnp.exp(jnp.log(vc) / 3)
+    combined = jnp.stack([jnp.sqrt(Tc[:, None] * Tc), ((size[:, None] + size) / 2) ** 3])
+    gamma = jnp.stack([params["gammaT"], params["gammaV"]])
+    beta = jnp.stack([params["betaT"], params["betaV"]])
+    beta = beta / beta.swapaxes(1, 2)  # a pair is given in one order, and β_ji = 1/β_ij
+    x_i, x_j = x[:, None], x[None, :]
+    skew = (x_i + x_j + _TINY) / (beta**2 * x_i + x_j + beta * _TINY)
+    T_r, v_r = jnp.unstack(jnp.sum(beta * gamma * combined * (x_i * x_j * skew), (1, 2)))
+    return T_r, v_r
+
+
+def _analytic_terms(params: Params, tau: Array, delta: Array) -> Array:
+    """Each τ^t δ^d exp(-β (τ - γ)² - a polynomial in δ)."""
+    in_tau = params["t"] * jnp.log(tau) - params["beta"] * (tau - params["gamma"]) ** 2
+    damping = polynomial(jnp.unstack(params["damping"]), delta)
+    return jnp.exp(in_tau + params["d"] * jnp.log(delta) - damping)
+
+
+def _nonanalytic_terms(params: Params, tau: Array, delta: Array) -> Array:
+    """Each n Δ^b δ ψ, which shape the critical region of water and CO2."""
+    n, a, b, beta, A, B, C, D = jnp.unstack(params["nonanalytic"])
+    square = (delta - 1) ** 2 + _TINY
+    ln_square = jnp.log(square)
+    theta = 1 - tau + A * jnp.exp(0.5 / beta * ln_square)
+    distance = theta**2 + B * jnp.exp(a * ln_square) + _TINY
+    return n * delta * jnp.exp(b * jnp.log(distance) - C * square - D * (tau - 1) ** 2)
+
+
+def _fraction(x: Array, owners: Array) -> Array | float:
+    """For each term, the mole fraction of the components that own it."""
+    if len(x) == 1:
+        return 1.0
+    return total(x_i * owns for x_i, owns in zip(jnp.unstack(x), jnp.unstack(owners), strict=True))
+
+
+def helmholtz(params: Params, T: Array, V: Array, n: Array) -> Array:
+    amount = jnp.sum(n)
+    x = n / amount
+    T_r, v_r = reducing_point(params, x)
+    tau, delta = T_r / T, amount * v_r / V
+    weights = params["n"] * _fraction(x, params["first"]) * _fraction(x, params["second"])
+    alpha = jnp.sum(weights * _analytic_terms(params, tau, delta))
+    if "nonanalytic" in params:
+        weights = _fraction(x, params["nonanalytic_owner"]) * _nonanalytic_terms(params, tau, delta)
+        alpha += jnp.sum(weights)
+    return amount * alpha
+
+
+def max_density(params: Params, T: Array, x: Array) -> Array:
+    return jnp.sum(x * params["delta_max"]) / reducing_point(params, x)[1]
+
+
+def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
+    """Within the mole-fraction means of the fluids' limits."""
+    T_min, T_max, p_max = (jnp.sum(x * params[name]) for name in ("T_min", "T_max", "p_max"))
+    return (T_min <= T) & (T_max >= T) & (p_max >= p)
+
+
+def _specialize(equation: Equation, tables: Tables, params: Tables) -> tuple[Equation, Tables]:
+    """The chosen fluids' terms and range, and their gas constant if they agree on one."""
+    constants = set(tables["gas_constant"].tolist())
+    lowest, highest = equation.T_range
+    T_range = (
+        max(lowest, float(np.min(params["T_min"]))),
+        min(highest, float(np.max(params["T_max"]))),
+    )
+    R = constants.pop() if len(constants) == 1 else GAS_CONSTANT
+    return replace(equation, gas_constant=R, T_range=T_range), pack_terms(tables)
+
+
+def _pair(name: str, symmetric: bool) -> Parameter:
+    return Parameter(
+        name, axes=2, symmetric=symmetric, mixed_only=True, default=1.0, domain="positive"
+    )
+
+
+DEFINITION = Definition(
+    Equation(helmholtz, max_density, covers=covers),
+    (
+        Parameter("Tc", "K", domain="positive"),
+        Parameter("rhoc", "mol/m3", domain="positive"),
+        _pair("betaT", symmetric=False),
+        _pair("gammaT", symmetric=True),
+        _pair("betaV", symmetric=False),
+        _pair("gammaV", symmetric=True),
+        Parameter("delta_max", domain="positive"),
+        Parameter("T_min", "K", domain="positive"),
+        Parameter("T_max", "K", domain="positive"),
+        Parameter("p_max", "Pa", domain="positive"),
+    ),
+    tables=(Parameter("gas_constant", "J/(mol K)", domain="positive"), *TERM_TABLES),
+    specialize=_specialize,
+)
