@@ -10,6 +10,7 @@ from feos_jax.equilibrium.flash import flash, is_stable
 from feos_jax.equilibrium.result import Equilibrium, Homogenization, Mode
 from feos_jax.equilibrium.saturation import bubble_point, dew_point, homogenization, saturation
 from feos_jax.equilibrium.spinodal import spinodal
+from feos_jax.fitting import Fit, data, fit
 from feos_jax.models import Model, ModelInfo, available_models, custom_model, model
 from feos_jax.models.components import (
     from_mass_fractions,
@@ -29,6 +30,7 @@ __all__ = [
     "Cells",
     "Equilibrium",
     "FeosWarning",
+    "Fit",
     "Homogenization",
     "Mode",
     "Model",
@@ -41,7 +43,9 @@ __all__ = [
     "critical_determinant",
     "critical_point",
     "custom_model",
+    "data",
     "dew_point",
+    "fit",
     "flash",
     "flash_cells",
     "from_mass_fractions",

@@ -1,0 +1,108 @@
+"""Residuals of all data sets and their exact Jacobian, as functions of the fitted numbers."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from feos_jax.fitting.data import Residual
+from feos_jax.fitting.data_set import DataSet
+from feos_jax.fitting.unknowns import Unknown
+from feos_jax.models.model import Model
+from feos_jax.models.subset import can_subset, subset
+from feos_jax.status import FeosWarning
+
+
+class Linearized(NamedTuple):
+    """Weighted residuals, NaN where a point failed, and their Jacobian, zero there."""
+
+    residuals: np.ndarray
+    jacobian: np.ndarray
+
+
+class Placement:
+    """A model, and where each fitted number goes in it."""
+
+    def __init__(self, eos: Model, fitted: Sequence[Unknown]) -> None:
+        self.eos = eos
+        masks = [unknown.mask(eos) for unknown in fitted]
+        self.present = np.flatnonzero([mask.any() for mask in masks])
+        # Every fitted array is varied in every model, so that they share compiled derivatives.
+        self.directions: dict[str, np.ndarray] = {
+            unknown.parameter.name: np.zeros((len(self.present), *mask.shape))
+            for unknown, mask in zip(fitted, masks, strict=True)
+        }
+        for row, k in enumerate(self.present):
+            self.directions[fitted[k].parameter.name][row] = masks[k]
+
+    def at(self, values: np.ndarray) -> Model:
+        changed: dict[str, Any] = {
+            name: np.where(
+                d.any(0), np.tensordot(values[self.present], d, 1), self.eos.params[name]
+            )
+            for name, d in self.directions.items()
+        }
+        return _with_arrays(self.eos, changed)
+
+
+def _with_arrays(eos: Model, arrays: dict[str, Any]) -> Model:
+    return replace(eos, params=eos.params | arrays)
+
+
+def model_for(eos: Model, data: DataSet) -> Model:
+    """The smallest model that a data set can run on."""
+    if data.components is None or data.components == eos.components:
+        return eos
+    for name in data.components:
+        if name not in eos.components:
+            raise ValueError(f"{data.name} needs {name}, but the model has {list(eos.components)}")
+    return subset(eos, data.components) if can_subset(eos) or isinstance(data, Residual) else eos
+
+
+def predict(eos: Model, data: DataSet) -> np.ndarray:
+    """A model's value for each row of a data set, in the unit measured; NaN where it fails."""
+    eos = model_for(eos, data)
+    with warnings.catch_warnings(action="ignore", category=FeosWarning):
+        return np.array(data._near(eos)(eos))
+
+
+class Problem:
+    """Data sets, each with its own model.
+
+    Nothing here is jitted as a whole: that would compile each solver again for each data set.
+    """
+
+    def __init__(self, eos: Model, fitted: Sequence[Unknown], data: Sequence[DataSet]) -> None:
+        self.parts = [(part, Placement(model_for(eos, part), fitted)) for part in data]
+        self._unaffected: dict[int, Linearized] = {}
+
+    def __call__(self, values: np.ndarray) -> Linearized:
+        blocks = []
+        with warnings.catch_warnings(action="ignore", category=FeosWarning):
+            for k, (data, placement) in enumerate(self.parts):
+                blocks.append(self._unaffected.get(k) or _linearize(data, placement, values))
+                if not len(placement.present):
+                    self._unaffected[k] = blocks[-1]
+        return Linearized(*map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def _linearize(data: DataSet, placement: Placement, values: np.ndarray) -> Linearized:
+    eos, jacobian = placement.at(values), np.zeros((len(data), len(values)))
+    predictor = data._near(eos)
+
+    def along(direction: dict[str, Any]) -> Any:
+        arrays = {name: eos.params[name] for name in direction}
+        return jax.jvp(lambda arrays: predictor(_with_arrays(eos, arrays)), [arrays], [direction])
+
+    if len(placement.present):
+        predicted, slopes = jax.vmap(along, out_axes=(None, 0))(placement.directions)
+        jacobian[:, placement.present] = np.asarray(slopes).T
+    else:
+        predicted = predictor(eos)
+    residuals, factor = data._residuals(np.asarray(predicted))
+    jacobian *= factor[:, None]
+    ok = np.isfinite(residuals) & np.isfinite(jacobian).all(1)
+    return Linearized(np.where(ok, residuals, np.nan), np.where(ok[:, None], jacobian, 0.0))

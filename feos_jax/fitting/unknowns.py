@@ -1,0 +1,102 @@
+"""The numbers that a fit varies: their names, places in a model, and bounds."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from feos_jax.models.model import Model
+from feos_jax.models.parameters import Key, Parameter, split_element, suggestion
+from feos_jax.models.pure import formula
+from feos_jax.models.temperature_functions import POSITION
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """One number of a parameter, with its mirror images."""
+
+    parameter: Parameter
+    key: Key
+    index: tuple[int, ...] = ()  # past the component axes
+
+    @property
+    def name(self) -> str:
+        return self.parameter.label((*self.key, *map(str, self.index)))
+
+    def mask(self, eos: Model) -> np.ndarray:
+        """Where it stands in its array: nowhere, if the model lacks one of its components."""
+        mask = np.zeros(np.shape(eos.params[self.parameter.name]), bool)
+        if set(self.key) <= set(eos.components):
+            for position in self.parameter.positions(self.key, eos.components):
+                mask[position + self.index] = True
+        return mask
+
+    def value(self, eos: Model) -> float:
+        return float(np.asarray(eos.params[self.parameter.name])[self.mask(eos)][0])
+
+
+def unknowns(eos: Model, names: str | Sequence[str]) -> list[Unknown]:
+    """Every free number that the names cover, each once."""
+    names = [names] if isinstance(names, str) else names
+    if isinstance(names, Mapping) or not all(isinstance(name, str) for name in names):
+        raise TypeError(f"parameters must be names such as ['kij[CO2,CH4]'], not {names!r}")
+    if not len(names):
+        raise ValueError("name at least one parameter to fit")
+    return list(dict.fromkeys(unknown for name in names for unknown in _expand(eos, name)))
+
+
+def _expand(eos: Model, text: str) -> Iterator[Unknown]:
+    name, key = split_element(text)
+    if name not in eos.params:
+        raise ValueError(f"{eos.name} has no parameter {name!r}. {suggestion(name, eos.params)}")
+    parameter = next((p for p in eos.info.parameters if p.name == name), Parameter(name, axes=0))
+    if parameter.domain == "flag" or name == POSITION:
+        raise ValueError(f"{name} is part of the model's structure, and cannot be fitted")
+    axes = parameter.axes
+    indices = list(np.ndindex(np.shape(eos.params[name])[axes:]))
+    if not key:
+        keys = [
+            k for k in itertools.product(eos.components, repeat=axes) if not parameter.is_fixed(k)
+        ]
+        if not keys:
+            raise ValueError(f"{name} has no free element for {list(eos.components)}")
+    else:
+        keys = [tuple(map(formula, key[:axes]))]
+        chosen = [index for index in indices if key[axes:] in ((), tuple(map(str, index)))]
+        parameter.positions(keys[0] + (() if chosen else key[axes:]), eos.components)
+        indices = chosen
+    for components, index in itertools.product(keys, indices):
+        if parameter.symmetric:
+            components = tuple(sorted(components, key=eos.components.index))
+        yield Unknown(parameter, components, index)
+
+
+def limits(eos: Model, fitted: Sequence[Unknown], bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest values: the user's, within each parameter's own domain."""
+    floors = {"positive": np.finfo(float).tiny, "non-negative": 0.0}
+    floor = np.array([floors.get(unknown.parameter.domain, -math.inf) for unknown in fitted])
+    low, high = floor.copy(), np.full(len(fitted), math.inf)
+    for name, pair in bounds.items():
+        covered = set(_expand(eos, name))
+        chosen = np.array([unknown in covered for unknown in fitted])
+        if not chosen.any():
+            raise ValueError(f"bounds names {name}, which is not fitted")
+        if np.shape(pair) != (2,):
+            raise ValueError(f"the bounds of {name} must be (lowest, highest), not {pair!r}")
+        low[chosen] = np.maximum(floor[chosen], -math.inf if pair[0] is None else pair[0])
+        high[chosen] = math.inf if pair[1] is None else pair[1]
+    for unknown, lowest, highest in zip(fitted, low, high, strict=True):
+        if not lowest < highest:
+            raise ValueError(
+                f"the bounds of {unknown.name} leave no room: {lowest:g} to {highest:g}"
+            )
+        if not lowest <= unknown.value(eos) <= highest:
+            raise ValueError(
+                f"{unknown.name} starts at {unknown.value(eos):g}, outside its bounds {lowest:g} "
+                f"to {highest:g}; give it another start"
+            )
+    return low, high
