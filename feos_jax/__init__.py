@@ -11,6 +11,7 @@ from feos_jax.equilibrium.result import Equilibrium, Homogenization, Mode
 from feos_jax.equilibrium.saturation import bubble_point, dew_point, homogenization, saturation
 from feos_jax.equilibrium.spinodal import spinodal
 from feos_jax.fitting import Fit, data, fit
+from feos_jax.io.property_table import export_table
 from feos_jax.models import Model, ModelInfo, available_models, custom_model, model
 from feos_jax.models.components import (
     from_mass_fractions,
@@ -19,6 +20,7 @@ from feos_jax.models.components import (
     to_mass_fractions,
     to_molality,
 )
+from feos_jax.numerics.devices import spread
 from feos_jax.properties.brine import mean_activity_coefficient, osmotic_coefficient, water_activity
 from feos_jax.properties.state import State, state
 from feos_jax.properties.volume_roots import VolumeRoots, volume_roots
@@ -45,6 +47,7 @@ __all__ = [
     "custom_model",
     "data",
     "dew_point",
+    "export_table",
     "fit",
     "flash",
     "flash_cells",
@@ -60,6 +63,7 @@ __all__ = [
     "saturation",
     "spinodal",
     "spinodal_determinant",
+    "spread",
     "state",
     "to_mass_fractions",
     "to_molality",

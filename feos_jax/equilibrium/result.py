@@ -139,9 +139,9 @@ def published(call: str, model: Model, outcome: Outcome) -> dict[str, Any]:
 
     def by_phase(array: Array) -> Array:
         xp = namespace(array)
-        return to_jax(xp.repeat(xp.asarray(array)[..., None], MOST_PHASES, -1))
+        return xp.repeat(xp.asarray(array)[..., None], MOST_PHASES, -1)
 
     fields = outcome._asdict()
-    T, p, status, in_range = (by_phase(fields[name]) for name in ("T", "p", "status", "in_range"))
+    T, p, status, in_range = to_jax([by_phase(fields[k]) for k in ("T", "p", "status", "in_range")])
     phases = State(model, T, p, fields.pop("phase_v"), fields.pop("x"), status, in_range)
     return {"phases": phases, **fields}

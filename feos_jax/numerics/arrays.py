@@ -35,12 +35,13 @@ def as_array(value: Any, dtype: Any = None) -> Any:
     return namespace(value).asarray(value, dtype)
 
 
-def to_jax(array: Any) -> Array:
-    """The array as users get it. A concrete one stays concrete inside `jit`."""
-    if isinstance(array, Array):
-        return array
+def to_jax(tree: Any) -> Any:
+    """Arrays as users get them. A concrete one stays concrete inside `jit`."""
+    leaves, structure = jax.tree.flatten(tree)
     with jax.ensure_compile_time_eval():
-        return jax.device_put(array)
+        placed = iter(jax.device_put([leaf for leaf in leaves if not isinstance(leaf, Array)]))
+    arrays = [leaf if isinstance(leaf, Array) else next(placed) for leaf in leaves]
+    return jax.tree.unflatten(structure, arrays)
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:

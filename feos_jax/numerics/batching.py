@@ -18,7 +18,8 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from feos_jax.numerics.arrays import as_array, is_traced, to_jax, without_derivatives
-from feos_jax.numerics.kernel import Kernel
+from feos_jax.numerics.kernel import run
+from feos_jax.numerics.program import Kernel
 
 Shape = tuple[int, ...]
 
@@ -32,7 +33,7 @@ def bound(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 def pointwise(function: Callable[..., Any], shape: Shape, shared: Any, *points: Any) -> Any:
     """`function(shared, *point)` at every point. The arrays in `points` lead with `shape`."""
     kernel, arrays = _flatten(function, shape, shared, points)
-    results = _differentiable(kernel, None, *arrays) if is_traced(arrays) else kernel(*arrays)
+    results = _differentiable(kernel, None, *arrays) if is_traced(arrays) else run(kernel, arrays)
     return _unflatten(results, shape)
 
 
@@ -47,7 +48,7 @@ def solve_pointwise(
     if not is_traced((shared, points)):
         return pointwise(solver, shape, shared, *points)
     kernel, arrays = _flatten(solver, shape, shared, points)
-    found = kernel(*without_derivatives(arrays))
+    found = run(kernel, without_derivatives(arrays))
     kernel, arrays = _flatten(restate, shape, shared, (_unflatten(found, shape), *points))
     return _unflatten(_differentiable(kernel, found, *arrays), shape)
 
@@ -73,7 +74,7 @@ def _flatten(
 
 
 def _unflatten(results: Any, shape: Shape) -> Any:
-    return jax.tree.map(lambda r: to_jax(as_array(r).reshape((*shape, *r.shape[1:]))), results)
+    return to_jax(jax.tree.map(lambda r: as_array(r).reshape((*shape, *r.shape[1:])), results))
 
 
 def _is_float(array: Any) -> bool:
@@ -102,7 +103,7 @@ class _Jacobian:
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _differentiable(kernel: Kernel, known: Any, *arrays: Any) -> Any:
-    return jax.tree.map(to_jax, kernel(*arrays) if known is None else known)
+    return to_jax(run(kernel, arrays) if known is None else known)
 
 
 @partial(_differentiable.defjvp, symbolic_zeros=True)

@@ -22,7 +22,7 @@ Phase = Literal["stable", "liquid", "vapor"]
 Isotherm = Callable[[Array], tuple[Array, Array]]
 
 MOST_ROOTS = 7
-_LIQUID_START = 0.95  # of the model's maximum density, like the next two
+_LIQUID_START = 0.9  # of the model's maximum density, like the next two
 _SHOULDER_STEP = 0.05
 _GRID = np.concatenate([np.geomspace(1e-9, 0.01, 64), np.linspace(0.012, 1 - 1e-9, 600)])
 
@@ -59,7 +59,7 @@ def _walk(isotherm: Isotherm, start: _Walk, limit: Array) -> _Walk:
         keep = jnp.where(w.on_branch, follows, (excess > 0) | ~(slope > 0))
 
         change = -excess / slope
-        found = (jnp.abs(change) < 1e-9 * density) & (slope > 0) & (follows | ~w.on_branch)
+        found = (jnp.abs(change) < 1e-8 * density) & (slope > 0) & (follows | ~w.on_branch)
         stride = -_SHOULDER_STEP * limit
         shoulder = jnp.where((slope > 0) & (change > stride), change, stride)
         next_density = density + jnp.where(on_branch | found, change, shoulder)
