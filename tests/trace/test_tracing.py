@@ -6,6 +6,7 @@ import teqp
 
 import feos_jax as fj
 from feos_jax.trace import End
+from feos_jax.trace.curves import Section
 
 R = 8.31446261815324
 
@@ -148,6 +149,26 @@ def test_binary_diagrams_are_whole_and_stable(call, system, value, expected):
     assert_equilibrium(model, diagram.three_phase)
     for segment in diagram.segments:
         assert_equilibrium(model, segment)
+        assert_globally_stable(model, segment)
+
+
+def test_a_branch_is_cut_back_to_a_third_phase_that_was_noticed_late(monkeypatch):
+    model, stability_test, overlooked = pr(*WET[:2], k=WET[2]), Section.test, []
+    (p,) = fj.trace.px(model, 250.0).three_phase.p
+
+    def late(section, u):
+        probe = stability_test(section, u)
+        if probe.unstable and abs(np.log(section.conditions(u)[1] / p)) < 0.3:
+            overlooked.append(u)
+            return probe._replace(stable=np.True_, unstable=np.False_)
+        return probe
+
+    monkeypatch.setattr(Section, "test", late)
+    diagram = fj.trace.px(model, 250.0)
+    assert overlooked
+    assert ends(diagram) == [(E, THREE), (E, THREE), (P, THREE)]
+    assert diagram.three_phase.p == pytest.approx([p], rel=1e-8)
+    for segment in diagram.segments:
         assert_globally_stable(model, segment)
 
 
