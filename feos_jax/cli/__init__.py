@@ -10,12 +10,15 @@ import typer
 
 from feos_jax.cli.cache import enable_compilation_cache
 from feos_jax.cli.critical import critical
+from feos_jax.cli.devices import spreadable
 from feos_jax.cli.exits import guarded
+from feos_jax.cli.fit import fit
 from feos_jax.cli.flash import flash
 from feos_jax.cli.models import models
 from feos_jax.cli.props import props
 from feos_jax.cli.saturation import saturation
 from feos_jax.cli.spinodal import spinodal
+from feos_jax.cli.table import table
 
 app = typer.Typer(
     help="Thermodynamic properties of geological fluids, for a table of states.",
@@ -26,8 +29,8 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (props, flash, saturation, spinodal, critical, models):
-    app.command()(guarded(command))
+for command in (props, flash, saturation, spinodal, critical, table, fit, models):
+    app.command()(guarded(command if command in (table, models) else spreadable(command)))
 
 
 def _print_version(asked: bool) -> None:

@@ -34,7 +34,12 @@ class DecimalMark(StrEnum):
     COMMA = "comma"
 
 
-def _state(flag: str, example: str, *aliases: str) -> Any:
+ModelOption = Annotated[
+    str, typer.Option("--model", "-m", help="A name from `feos-jax models`, or a parameter file.")
+]
+
+
+def state_option(flag: str, example: str, *aliases: str) -> Any:
     panel = "One state, or a value for every row"
     return typer.Option(flag, *aliases, metavar="VALUE", help=example, rich_help_panel=panel)
 
@@ -44,10 +49,7 @@ def _reading(metavar: str, text: str) -> Any:
 
 
 def _request(
-    model: Annotated[
-        str,
-        typer.Option("--model", "-m", help="A name from `feos-jax models`, or a parameter file."),
-    ],
+    model: ModelOption,
     file: Annotated[
         Path | None, typer.Argument(help="CSV, TSV, xlsx or Parquet; - for standard input.")
     ] = None,
@@ -55,13 +57,13 @@ def _request(
         Path | None, typer.Option("--output", "-o", help="A .csv, .tsv, .xlsx or .parquet file.")
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Report failures only.")] = False,
-    temperature: Annotated[str | None, _state("--T", "500C, 773.15K")] = None,
-    pressure: Annotated[str | None, _state("--p", "2kbar, 200MPa", "--P")] = None,
-    volume: Annotated[str | None, _state("--v", "25cm3/mol")] = None,
-    density: Annotated[str | None, _state("--density", "0.8g/cm3")] = None,
+    temperature: Annotated[str | None, state_option("--T", "500C, 773.15K")] = None,
+    pressure: Annotated[str | None, state_option("--p", "2kbar, 200MPa", "--P")] = None,
+    volume: Annotated[str | None, state_option("--v", "25cm3/mol")] = None,
+    density: Annotated[str | None, state_option("--density", "0.8g/cm3")] = None,
     x: Annotated[
         list[str] | None,
-        _state("--x", "H2O=0.9,CO2=0.1 or NaCl=10wt% or NaCl=2m or CO2", "--y", "--z"),
+        state_option("--x", "H2O=0.9,CO2=0.1 or NaCl=10wt% or NaCl=2m or CO2", "--y", "--z"),
     ] = None,
     unit: Annotated[
         list[str] | None, _reading("NAME=UNIT", "For headers without one: T=C, composition=mol%.")
@@ -84,8 +86,8 @@ def _request(
     ] = None,
 ) -> Request:
     given = {TEMPERATURE: temperature, PRESSURE: pressure, VOLUME: volume, DENSITY: density}
-    constants = dict(_measure(quantity, text) for quantity, text in given.items() if text)
-    amounts = [_amount(part) for text in x or () for part in re.split(r"[,;]\s*(?=[^\W\d])", text)]
+    constants = dict(measure_cell(quantity, text) for quantity, text in given.items() if text)
+    amounts = list(map(amount_cell, amount_texts(x)))
     if len(dict(amounts)) < len(amounts):
         raise InputError("--x names a component twice")
     constants.update(amounts)
@@ -105,7 +107,8 @@ def _request(
     return Request(file, model, output, constants, reading, quiet)
 
 
-def _measure(quantity: Quantity, text: str) -> tuple[str, str]:
+def measure_cell(quantity: Quantity, text: str) -> tuple[str, str]:
+    """The header and the cell that a value such as 2kbar stands for."""
     number, unit = split_number(text) or ("", "")
     if not quantity.dimension.unit(unit):
         units = " or ".join(quantity.dimension.examples).replace("_per_", "/")
@@ -115,7 +118,13 @@ def _measure(quantity: Quantity, text: str) -> tuple[str, str]:
     return f"{quantity.name}_{unit.replace('/', '_per_')}", number
 
 
-def _amount(text: str) -> tuple[str, str]:
+def amount_texts(options: list[str] | None) -> list[str]:
+    """The parts of --x, one for each component."""
+    return [part for text in options or () for part in re.split(r"[,;]\s*(?=[^\W\d])", text)]
+
+
+def amount_cell(text: str) -> tuple[str, str]:
+    """The header and the cell that an amount such as NaCl=2m stands for."""
     name, equals, value = (part.strip() for part in text.partition("="))
     parts = split_number(value) if equals else ("1", "")
     if not parts or not amount_unit(parts[1] or "x"):

@@ -76,11 +76,14 @@ class Source:
 
 
 @contextmanager
-def open_source(request: Request, quantities: Sequence[Quantity]) -> Iterator[Source]:
+def open_source(
+    request: Request, quantities: Sequence[Quantity], table: Table | None = None
+) -> Iterator[Source]:
+    """Read the request's file, or else `table`, or else the options alone."""
     with as_input_error():
         info = model_info(request.model)
     with ExitStack() as stack:
-        table = single_row()
+        table = table or single_row()
         if request.file:
             table = stack.enter_context(open_table(request.file, quantities, request.reading))
         table = table.with_constants(request.constants)

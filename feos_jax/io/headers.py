@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 
 from feos_jax.io import units
 from feos_jax.io.units import Dimension, Unit, plain
@@ -18,12 +19,17 @@ class Quantity:
     aliases: tuple[str, ...]
     dimension: Dimension
     positive: bool = True
+    needs_unit: bool = False  # to be told from other things of that symbol, such as U (ppm)
 
 
 TEMPERATURE = Quantity("T", ("temperature", "temp", "t"), units.TEMPERATURE)
 PRESSURE = Quantity("p", ("pressure", "press", "pres", "p"), units.PRESSURE, positive=False)
 VOLUME = Quantity("v", ("molar volume", "volume", "vm", "v m", "v"), units.MOLAR_VOLUME)
 DENSITY = Quantity("density", ("density", "dens", "rho", "\u03c1"), units.DENSITY)
+_caloric = partial(Quantity, positive=False, needs_unit=True)
+ENTHALPY = _caloric("h", ("molar enthalpy", "enthalpy", "h"), units.MOLAR_ENERGY)
+ENERGY = _caloric("u", ("internal energy", "u"), units.MOLAR_ENERGY)
+ENTROPY = _caloric("s", ("molar entropy", "entropy", "s"), units.MOLAR_ENTROPY)
 
 
 class Basis(Enum):

@@ -119,7 +119,7 @@ class StateReader:
         """Refuse a column that is surely the quantity; mention one like `p_kind`, which may be."""
         symbol, example = measure.quantity.name, measure.quantity.dimension.examples[0]
         lacks = f"{measure.unit_text!r} is no unit of {symbol}" if measure.unit_text else "no unit"
-        if measure.unit_text and not measure.bracketed:
+        if measure.quantity.needs_unit or (measure.unit_text and not measure.bracketed):
             self.notes.append(f"Column {name!r} was not read: {lacks}.")
             return
         raise InputError(

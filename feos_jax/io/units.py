@@ -37,6 +37,8 @@ TEMPERATURE = Dimension("K", ("K", "C"))
 PRESSURE = Dimension("Pa", ("MPa", "bar", "kbar"))
 MOLAR_VOLUME = Dimension("m**3/mol", ("cm3_per_mol", "m3_per_mol"))
 DENSITY = Dimension("kg/m**3", ("kg_per_m3", "g_per_cm3"))
+MOLAR_ENERGY = Dimension("J/mol", ("J_per_mol", "kJ_per_mol"))
+MOLAR_ENTROPY = Dimension("J/mol/K", ("J_per_mol_per_K", "kJ_per_mol_per_K"))
 
 # Headers come in any letter case, and pint would read C as coulomb and mpa as millipascal.
 _SPELLINGS = {
