@@ -1,5 +1,7 @@
 """SciPy's and optax's optimizers, driven by the objective. It keeps the best point itself."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -112,17 +114,38 @@ def descend(
     value.defvjp(value_and_gradient, lambda gradient, cotangent: (cotangent * gradient,))
 
     free = jax.device_put(space.start())
-    state = optimizer.init(free)
+    state, step = optimizer.init(free), _stepper(optimizer, value, free)
     for _ in range(steps):
         loss, gradient = value_and_gradient(free)
         if has_converged(objective.best, objective.loss, low, high):
             return
-        # A line search then loops in Python, and calls the solvers that are already compiled.
-        with jax.disable_jit():
-            update, state = optimizer.update(
-                gradient, state, free, value=loss, grad=gradient, value_fn=value
-            )
-        free = optax.apply_updates(free, update)
-        if not (np.isfinite(free).all() and np.isfinite(update).all()):
+        free, state = step(free, state, loss, gradient)
+        if not np.isfinite(free).all():
             return
     value_and_gradient(free)
+
+
+def _stepper(optimizer: Any, value: Callable[[Array], Array], free: Array) -> Callable[..., Any]:
+    """One update. A line search loops in Python, to call the solvers that are already compiled."""
+
+    def step(value_fn: Any, free: Array, state: Any, loss: Array, gradient: Array) -> Any:
+        update, state = optimizer.update(
+            gradient, state, free, value=loss, grad=gradient, value_fn=value_fn
+        )
+        return free + update, state
+
+    searches = []
+
+    def probe(free: Array) -> Array:
+        searches.append(True)
+        return free.sum()
+
+    jax.eval_shape(partial(step, probe), free, optimizer.init(free), np.float64(0), free)
+    if not searches:
+        return jax.jit(partial(step, None))
+
+    def step_eagerly(*arguments: Any) -> Any:
+        with jax.disable_jit():
+            return step(value, *arguments)
+
+    return step_eagerly

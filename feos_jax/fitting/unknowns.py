@@ -10,7 +10,6 @@ import numpy as np
 from feos_jax.models.model import Model
 from feos_jax.models.parameters import Key, Parameter, split_element, suggestion
 from feos_jax.models.pure import formula
-from feos_jax.models.temperature_functions import POSITION
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
@@ -54,7 +53,8 @@ def _expand(eos: Model, text: str) -> Iterator[Unknown]:
     if name not in eos.params:
         raise ValueError(f"{eos.name} has no parameter {name!r}. {suggestion(name, eos.params)}")
     parameter = next((p for p in eos.info.parameters if p.name == name), Parameter(name, axes=0))
-    if parameter.domain == "flag" or name == POSITION:
+    is_undeclared = eos.info.parameters and parameter not in eos.info.parameters
+    if parameter.domain == "flag" or is_undeclared:
         raise ValueError(f"{name} is part of the model's structure, and cannot be fitted")
     axes = parameter.axes
     indices = list(np.ndindex(np.shape(eos.params[name])[axes:]))

@@ -4,19 +4,21 @@ import itertools
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from feos_jax.constants import GAS_CONSTANT
+from feos_jax.constants import GAS_CONSTANT, STANDARD_TEMPERATURE
 from feos_jax.models.components import known_components
 from feos_jax.models.file_fields import Table
+from feos_jax.models.ideal_gas import IdealGas
 from feos_jax.models.model import Equation, Model
 from feos_jax.models.parameter_file import FORMAT, load
 from feos_jax.models.parameters import Key, Parameter
-from feos_jax.models.pure import pure_data
+from feos_jax.models.pure import PURE_PARAMETERS, pure_data
 from feos_jax.models.registry import DEFINITIONS, PARAMETER_SETS
 from feos_jax.models.subset import subset, terms_of
 from feos_jax.models.temperature_functions import POSITION, Function, Terms
@@ -55,7 +57,9 @@ class _Sources:
 
     def __init__(self, eos: Model, new: NewSources, base: str | os.PathLike[str]) -> None:
         is_shipped = eos.name in PARAMETER_SETS and load(eos.name).info == eos.info
-        self._entries = load(base or eos.name).entries if base or is_shipped else None
+        self.entries = load(base or eos.name).entries if base or is_shipped else None
+        if base and load(base).info != eos.info:
+            raise ValueError(f"base must be the file that {eos.name} came from, not {str(base)!r}")
         self._name, self._new = eos.name, new
         self.keys: dict[str, str] = {}
 
@@ -63,8 +67,8 @@ class _Sources:
         if (name, key) in self._new:
             return self.keys.setdefault(self._new[name, key], "fit")
         text = f"As in the parameter file {self._name}"
-        if self._entries is not None:
-            entry = self._entries.get(name, {}).get(key)
+        if self.entries is not None:
+            entry = self.entries.get(name, {}).get(key)
             is_same = entry is not None and np.array_equal(entry.value, value)
             text = entry.source if entry and is_same else f"Changed by the user from {self._name}"
         return self.keys.setdefault(text, f"source{len(self.keys) + 1}")
@@ -76,7 +80,13 @@ def _document(eos: Model, sources: _Sources, notes: Sequence[str]) -> Table:
         eos = subset(eos, [eos.components[i] for i in np.argsort(eos.params[POSITION])])
     tables = {p.name: _table(eos, p, sources) for p in DEFINITIONS[model].parameters}
     functions = _functions(eos, terms, sources) if terms else {}
-    tables |= _pure_tables(eos, sources)
+    if sources.entries is not None:
+        copied = (*DEFINITIONS[model].tables, *PURE_PARAMETERS)
+        tables |= {p.name: _copied_table(eos, p, sources) for p in copied}
+    elif DEFINITIONS[model].tables:
+        raise ValueError(f"saving {info.name} needs the file that it came from: pass it as base")
+    else:
+        tables |= _pure_tables(eos, sources)
     if terms:  # a function has one source, so its further numbers state their own
         own = {p.name: p for p in info.parameters}
         names = [n for f in _all_functions(terms) for n in (f.above_name, *f.bump_names)]
@@ -89,7 +99,7 @@ def _document(eos: Model, sources: _Sources, notes: Sequence[str]) -> Table:
         "citations": list(info.citations),
         "notes": [*notes, *(f"Of {info.name}: {note}" for note in info.notes)],
         "equilibrium_warning": info.equilibrium_warning,
-        "range": {"T_K": list(eos.equation.T_range), "p_Pa": list(eos.equation.p_range)},
+        "range": {"T_K": list(info.T_range), "p_Pa": list(info.p_range)},
         "sources": {key: text for text, key in sources.keys.items()},
         "parameters": {name: table for name, table in tables.items() if table},
         "functions": functions,
@@ -119,30 +129,51 @@ def _table(eos: Model, parameter: Parameter, sources: _Sources) -> Table:
         if key == parameter.canonical(key) and np.any(value != parameter.default):
             source = sources.key(parameter.name, key, value)
             values[",".join(key)] = {"value": value.tolist(), "source": source}
-    if not values:
-        return {}
-    return {"unit": parameter.unit, **({"values": values} if parameter.axes else values[""])}
+    return _with_unit(parameter, values)
 
 
 def _pure_tables(eos: Model, sources: _Sources) -> Table:
-    """The molar masses and heat capacities that are not the package's."""
-    masses: Table = {}
-    capacities: Table = {}
+    """What differs from the package's pure data, for a model whose file is not at hand."""
+    tables: Table = {p.name: {"unit": p.unit, "values": {}} for p in PURE_PARAMETERS}
     for k, name in enumerate(eos.components):
-        mass, gas = float(eos.molar_mass[k]), jax.tree.leaves(eos.ideal_gas)
-        usual = pure_data([name], {}, {}) if name in known_components() else None
-        if usual is None or usual[0][0] != mass:
-            masses[name] = {"value": mass, "source": sources.key("molar_mass", (name,), mass)}
-        if usual is None or any(
-            np.any(ours[k] != theirs[0])
-            for ours, theirs in zip(gas, jax.tree.leaves(usual[1]), strict=True)
-        ):
-            cp = float(f"{eos.ideal_gas.c0[k] * GAS_CONSTANT:.15g}")
-            capacities[name] = {"value": cp, "source": sources.key("ideal_cp", (name,), cp)}
-    return {
-        "molar_mass": masses and {"unit": "kg/mol", "values": masses},
-        "ideal_cp": capacities and {"unit": "J/(mol K)", "values": capacities},
+        gas = jax.tree.map(itemgetter(slice(k, k + 1)), eos.ideal_gas)
+        own = {"molar_mass": eos.molar_mass[k], "ideal_cp": gas.c0[0] * GAS_CONSTANT}
+        usual = IdealGas.constant([own["ideal_cp"]]) if own["ideal_cp"] > GAS_CONSTANT else gas
+        if name in known_components():
+            mass, known = pure_data([name], {}, {})
+            if mass[0] == own["molar_mass"]:
+                del own["molar_mass"]
+            if all(np.array_equal(getattr(gas, f), getattr(known, f)) for f in ("c0", "c", "n")):
+                usual = known
+                del own["ideal_cp"]
+        shifts = {
+            "ideal_h_over_RT": (gas.enthalpy_offset - usual.enthalpy_offset) / STANDARD_TEMPERATURE,
+            "ideal_s_over_R": gas.entropy_offset - usual.entropy_offset,
+        }
+        own |= {field: shift[0] for field, shift in shifts.items() if abs(shift[0]) > 1e-12}
+        for field, value in own.items():
+            source = sources.key(field, (name,), value)
+            tables[field]["values"][name] = {"value": float(value), "source": source}
+    return {field: table for field, table in tables.items() if table["values"]}
+
+
+def _copied_table(eos: Model, parameter: Parameter, sources: _Sources) -> Table:
+    """The elements that the model's file gives for its components."""
+    values = {
+        ",".join(key): {
+            "value": entry.value.tolist(),
+            "source": sources.key(parameter.name, key, entry.value),
+        }
+        for key, entry in (sources.entries or {})[parameter.name].items()
+        if set(key) <= set(eos.components)
     }
+    return _with_unit(parameter, values)
+
+
+def _with_unit(parameter: Parameter, values: Table) -> Table:
+    if not values:
+        return {}
+    return {"unit": parameter.unit, **({"values": values} if parameter.axes else values[""])}
 
 
 def _all_functions(terms: Terms) -> list[Function]:

@@ -21,14 +21,17 @@ def terms_of(eos: Model) -> Terms | None:
 
 
 def can_subset(eos: Model) -> bool:
-    """Whether the model declares which axes of its parameters are components."""
-    return bool(eos.info.parameters)
+    """Whether the model declares, for all its arrays, which axes are components."""
+    declared = {parameter.name for parameter in eos.info.parameters}
+    return bool(declared) and declared >= eos.params.keys() - {POSITION}
 
 
 def subset(eos: Model, components: Sequence[str]) -> Model:
     """The model of these components, in this order. Its parameters must be concrete."""
     if not can_subset(eos):
-        raise ValueError(f"{eos.name} is a custom model, and runs only with all its components")
+        raise ValueError(
+            f"{eos.name} cannot be reduced to {list(components)}; use all its components"
+        )
     index = np.array([eos.components.index(name) for name in components])
     params: dict[str, Any] = {
         p.name: np.asarray(eos.params[p.name])[(*np.ix_(*[index] * p.axes), ...)]
