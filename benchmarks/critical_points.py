@@ -27,7 +27,7 @@ def _case(weights: dict[str, float], points: int, peer_points: int) -> Case:
         return np.log(np.stack([point.T, point.v, point.p], -1))
 
     return Case(
-        name=f"{len(weights)} components",
+        name=f"critical point, {len(weights)} components",
         ours=ours,
         inputs=(x,),
         peer_name="thermopack",

@@ -6,9 +6,10 @@ import os
 import platform
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,8 @@ Inputs = Sequence[np.ndarray]
 class Case:
     """One job. `ours` takes whole arrays, and `peer` one row of each of `peer_inputs`.
 
-    `convert` brings the peer's answers into our form, outside the timing.
+    `convert` brings the peer's answers into our form, outside the timing. It is None where the
+    peer lacks the model, and does a like job for scale.
     """
 
     name: str
@@ -36,7 +38,7 @@ class Case:
     peer: Callable[..., Any]
     peer_inputs: Inputs
     tolerance: float
-    convert: Callable[[list[Any]], np.ndarray] = np.array
+    convert: Callable[[list[Any]], np.ndarray] | None = np.array
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,14 @@ class Result:
     peer: Timing
     difference: float
     recompilations: int
+    by_size: dict[int, float]  # seconds for a call
+
+    @property
+    def break_even(self) -> str:
+        """The smallest batch that was timed from which on we are faster, once compiled."""
+        slower = [size for size, time in self.by_size.items() if time > size * self.peer.wall]
+        faster = [size for size in self.by_size if size > max(slower, default=0)]
+        return f"{faster[0]:,}" if faster else "none"
 
 
 Builder = Callable[[int, int], Case]
@@ -63,7 +73,7 @@ Builder = Callable[[int, int], Case]
 
 def run(
     description: str | None, builders: Sequence[Builder], points: int, peer_points: int
-) -> None:
+) -> list[Result]:
     """A benchmark's main program. A builder makes a case from the two counts of points.
 
     Each case gets a new process, so that its first call finds nothing compiled. For the same
@@ -74,6 +84,7 @@ def run(
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
         results = [pool.submit(_measure, build, arguments).result() for build in builders]
     _report(results, arguments)
+    return results
 
 
 def _options(description: str | None, points: int, peer_points: int) -> argparse.Namespace:
@@ -92,9 +103,15 @@ def _options(description: str | None, points: int, peer_points: int) -> argparse
     return arguments
 
 
+def forget_compiled_code() -> None:
+    """So that a first call is a first call."""
+    jax.config.update("jax_enable_compilation_cache", False)
+    os.environ["FEOS_JAX_CACHE"] = ""
+
+
 def _measure(build: Builder, arguments: argparse.Namespace) -> Result:
     """Raises if any point fails, or differs from the peer by more than the tolerance."""
-    jax.config.update("jax_enable_compilation_cache", False)
+    forget_compiled_code()
     case, repeats = build(arguments.points, arguments.peer_points), arguments.repeats
     points, rows = len(case.inputs[0]), _rows(case.peer_inputs)
 
@@ -113,18 +130,22 @@ def _measure(build: Builder, arguments: argparse.Namespace) -> Result:
     answer = ours()
     if not np.isfinite(answer).all():
         raise RuntimeError(f"{case.name}: {np.sum(~np.isfinite(answer))} values are not finite")
-    difference = float(np.max(np.abs(answer[: len(rows)] - case.convert(peer()))))
-    if not difference <= case.tolerance:
+    difference = np.nan
+    if case.convert:
+        difference = float(np.max(np.abs(answer[: len(rows)] - case.convert(peer()))))
+    if case.convert and not difference <= case.tolerance:
         raise RuntimeError(f"{case.name}: differs from {case.peer_name} by {difference:.1e}")
 
+    sizes = [2**k for k in [*range(11), *range(12, 17, 2)] if 2**k <= points]
     return Result(
         case.name,
         case.peer_name,
         first_call,
-        ours=_fastest(ours, points, repeats),
-        peer=_fastest(peer, len(rows), repeats),
+        ours=fastest(ours, points, repeats),
+        peer=fastest(peer, len(rows), repeats),
         difference=difference,
         recompilations=_count_compilations(lambda: ours(points - points // 3)),
+        by_size={n: fastest(partial(ours, n), 1, 20 if n < 500 else 2).wall for n in sizes},
     )
 
 
@@ -142,15 +163,28 @@ def _count_compilations(call: Callable[[], Any]) -> int:
     return events.count("/jax/core/compile/backend_compile_duration")
 
 
+def machine() -> str:
+    return (
+        f"{_processor()}, {_cores()} cores; device {jax.devices()[0].device_kind}\n"
+        f"Python {platform.python_version()}, jax {jax.__version__}"
+    )
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(*header, box=box.MARKDOWN)
+    for row in rows:
+        table.add_row(*row)
+    Console(width=350).print(table)
+
+
 def _report(results: Sequence[Result], arguments: argparse.Namespace) -> None:
-    """Prints the machine and a Markdown table with one column for each case."""
-    print(f"{_processor()}, {_cores()} cores; device {jax.devices()[0].device_kind}")
-    print(f"Python {platform.python_version()}, jax {jax.__version__}")
+    """Prints the machine and a Markdown table with one row for each case."""
+    print(machine())
     print(
-        f"{arguments.points:,} points (peers: the first {arguments.peer_points:,}, "
+        f"Up to {arguments.points:,} points (peers: the first {arguments.peer_points:,}, "
         f"called from Python), fastest of {arguments.repeats} runs"
     )
-    rows: dict[str, Callable[[Result], str]] = {
+    columns: dict[str, Callable[[Result], str]] = {
         "first call, s": lambda r: f"{r.first_call:.2f}",
         "wall time, ns a point": lambda r: f"{r.ours.wall * 1e9:,.0f}",
         "CPU time, ns a point": lambda r: f"{r.ours.cpu * 1e9:,.0f}",
@@ -159,13 +193,16 @@ def _report(results: Sequence[Result], arguments: argparse.Namespace) -> None:
         "peer's CPU time, ns a point": lambda r: f"{r.peer.cpu * 1e9:,.0f}",
         "speed-up in wall time": lambda r: f"{r.peer.wall / r.ours.wall:.1f}×",
         "speed-up in CPU time": lambda r: f"{r.peer.cpu / r.ours.cpu:.1f}×",
-        "largest difference from the peer": lambda r: f"{r.difference:.0e}",
+        "one point, µs": lambda r: f"{r.by_size[1] * 1e6:,.0f}",
+        "faster from a batch of": lambda r: r.break_even,
+        "largest difference from the peer": lambda r: (
+            "" if np.isnan(r.difference) else f"{r.difference:.0e}"
+        ),
         "compilations for 2/3 of the batch": lambda r: f"{r.recompilations}",
     }
-    table = Table("", *(result.name for result in results), box=box.MARKDOWN)
-    for label, cell in rows.items():
-        table.add_row(label, *map(cell, results))
-    Console(width=200).print(table)
+    print_table(
+        ["", *columns], ([r.name, *(cell(r) for cell in columns.values())] for r in results)
+    )
 
 
 def _rows(inputs: Inputs) -> list[tuple[Any, ...]]:
@@ -173,7 +210,7 @@ def _rows(inputs: Inputs) -> list[tuple[Any, ...]]:
     return list(zip(*(a.tolist() if a.ndim == 1 else list(a) for a in inputs), strict=True))
 
 
-def _fastest(call: Callable[[], Any], points: int, repeats: int) -> Timing:
+def fastest(call: Callable[[], Any], points: int, repeats: int) -> Timing:
     timings = []
     for _ in range(repeats):
         wall, cpu = time.perf_counter(), time.process_time()

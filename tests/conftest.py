@@ -14,6 +14,6 @@ def pytest_configure(config):
     # JAX reads these when it is imported, so this file must not import it.
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder / "jax"))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
-    os.environ.pop("FEOS_JAX_CACHE", None)
+    os.environ["FEOS_JAX_CACHE"] = str(folder / "kernels")
     os.environ["XDG_CACHE_HOME"] = str(folder / "user")
     os.environ["MPLBACKEND"] = "Agg"

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
+from feos_jax.cli.devices import writes_output
 from feos_jax.cli.exits import ExitCode
 from feos_jax.cli.source import Source
 from feos_jax.cli.summary import Summary, rows_text
@@ -69,6 +70,8 @@ def run(
 
 
 def _output(path: Path | None) -> AbstractContextManager[Writer]:
+    if not writes_output():
+        return finishing(DelimitedWriter(pa.MockOutputStream()))
     if path is not None and str(path) != "-":
         return open_writer(path)
     to_person = path is None and sys.stdout.isatty()

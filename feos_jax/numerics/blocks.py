@@ -72,7 +72,7 @@ def _compile_sharded(
         in_shardings=[NamedSharding(mesh, spec) for spec in specs],
         out_shardings=NamedSharding(mesh, whole if mesh.is_multi_process else split),
     )
-    counts = np.zeros(mesh.size, np.int64)
+    counts = jax.ShapeDtypeStruct((mesh.size,), np.int64)
     lowered = run.lower(counts, *_block_types(kernel, types, program.block * mesh.size))
     return _Compiled(lowered.compile(), program.outputs, program.block, program.lanes)
 

@@ -1,5 +1,6 @@
 """The command line, called in this process. Most tests share one compiled two-component model."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from cli.running import columns, invoke, numbers
 
 import feos_jax as fj
 from feos_jax.cli import job
-from feos_jax.cli.cache import cache_folder
+from feos_jax.cli.cache import enable_compilation_cache
 from feos_jax.cli.columns import COLUMNS, Column
 from feos_jax.cli.terminal import TerminalWriter
 from feos_jax.io import limits
@@ -164,10 +165,13 @@ def test_models():
     assert "Bakker (1999)" in text
 
 
-def test_cache_folder(monkeypatch):
-    for setting, expected in [("cache", Path("cache")), ("in.csv/cache", None), ("", None)]:
-        monkeypatch.setenv("FEOS_JAX_CACHE", setting)
-        assert cache_folder() == expected
+def test_the_cache_is_in_the_users_folder_unless_another_is_named(monkeypatch):
+    monkeypatch.setenv("FEOS_JAX_CACHE", "")
+    enable_compilation_cache()
+    assert os.environ["FEOS_JAX_CACHE"] == ""
+    monkeypatch.delenv("FEOS_JAX_CACHE")
+    enable_compilation_cache()
+    assert "feos-jax" in Path(os.environ["FEOS_JAX_CACHE"]).parts
 
 
 def test_property_without_a_value_is_empty_and_reported(monkeypatch):

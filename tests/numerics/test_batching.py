@@ -10,7 +10,7 @@ from feos_jax.numerics.batching import pointwise, solve_pointwise
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.numerics.linalg import solve, value_and_slope
 from feos_jax.numerics.roots import bracketed_newton
-from feos_jax.numerics.staging import stage, in_plain_arithmetic
+from feos_jax.numerics.staging import in_plain_arithmetic, stage
 
 
 def residual(root, scale, square):

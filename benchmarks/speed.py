@@ -1,0 +1,114 @@
+"""Every comparison with a peer in one run, and a plot of throughput against batch size."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import critical_points
+import feos
+import flash
+import numpy as np
+import properties
+import si_units as si
+import water
+from brine_sweep import draw
+from harness import Case, Result, run
+from matplotlib.figure import Figure
+
+import feos_jax as fj
+
+FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "throughput.png"
+MOST_EQUILIBRIA = 2**16
+
+
+def feos_model() -> Any:
+    eos = properties.models()[0]
+    Tc, pc, omega, kij = (np.asarray(eos.params[name]) for name in ("Tc", "pc", "omega", "kij"))
+    names = [feos.Identifier(name=name) for name in eos.components]
+    pure = [
+        feos.PureRecord(name, 1e3 * eos.molar_mass[i], tc=Tc[i], pc=pc[i], acentric_factor=omega[i])
+        for i, name in enumerate(names)
+    ]
+    pairs = [
+        feos.BinaryRecord(names[i], names[j], k_ij=kij[i, j]) for i in range(3) for j in range(i)
+    ]
+    return feos.EquationOfState.peng_robinson(feos.Parameters.from_records(pure, pairs))
+
+
+def state_beside_feos(points: int, peer_points: int) -> Case:
+    """feos rounds the constants of Peng-Robinson to five digits, hence the tolerance."""
+    case, peer = properties.at_pressure(points, peer_points), feos_model()
+
+    def ln_phi(T: float, p: float, x: np.ndarray) -> np.ndarray:
+        return feos.State(peer, T * si.KELVIN, pressure=p * si.PASCAL, composition=x).ln_phi()
+
+    return replace(
+        case, peer_name="feos", peer=ln_phi, peer_inputs=case.peer_inputs[:3], tolerance=1e-2
+    )
+
+
+def flashes(points: int, peer_points: int) -> Case:
+    return flash.flashes(min(points, MOST_EQUILIBRIA), peer_points)
+
+
+def flashes_beside_feos(points: int, peer_points: int) -> Case:
+    case, peer = flashes(points, peer_points), feos_model()
+
+    def densest(T: float, p: float, z: np.ndarray) -> np.ndarray:
+        try:
+            split = feos.PhaseEquilibrium.tp_flash(peer, T * si.KELVIN, p * si.PASCAL, z * si.MOL)
+        except RuntimeError:  # its way to say that there is one phase
+            return z
+        return split.liquid.molefracs
+
+    return replace(case, peer_name="feos", peer=densest, convert=np.array, tolerance=1e-2)
+
+
+def brine_flashes(points: int, peer_points: int) -> Case:
+    """No peer has `duan1995`, so it is set beside thermopack's cubic flash above."""
+    eos = fj.model("duan1995")
+    states = draw(eos, np.random.default_rng(0), min(points, MOST_EQUILIBRIA // 4))
+    return replace(
+        flashes(points, peer_points),
+        name="duan1995 flash, beside the cubic one",
+        ours=lambda T, p, z: fj.flash(eos, T=T, p=p, z=z).v,
+        inputs=(states[:, 0], states[:, 1], states[:, 2:]),
+        convert=None,
+    )
+
+
+def bubble_points(points: int, peer_points: int) -> Case:
+    return flash.bubble_points(min(points, MOST_EQUILIBRIA // 2), peer_points)
+
+
+def critical_of_three(points: int, peer_points: int) -> Case:
+    return critical_points.three_components(min(points, MOST_EQUILIBRIA // 2), peer_points // 4)
+
+
+def critical_of_six(points: int, peer_points: int) -> Case:
+    return critical_points.six_components(min(points, MOST_EQUILIBRIA // 4), peer_points // 4)
+
+
+def water_properties(points: int, peer_points: int) -> Case:
+    return water.water(min(points, 2 * MOST_EQUILIBRIA), peer_points)
+
+
+def plot(results: list[Result]) -> None:
+    figure = Figure(figsize=(8, 4.6), layout="constrained")
+    axes = figure.subplots()
+    for result in results:
+        sizes, seconds = np.array(list(result.by_size.items())).T
+        label = f"{result.name} ({result.peer_name})"
+        (line,) = axes.loglog(sizes, sizes / seconds, "o-", markersize=3, label=label)
+        axes.axhline(1 / result.peer.wall, color=line.get_color(), linestyle=":", linewidth=1.2)
+    axes.set(xlabel="points in a batch", ylabel="points a second")
+    axes.set_title("feos_jax (solid) and its peers (dotted)")
+    axes.legend(fontsize=8, loc="lower right")
+    figure.savefig(FIGURE, dpi=110)
+
+
+if __name__ == "__main__":
+    plotted = [properties.at_volume, properties.at_pressure, water_properties, flashes]
+    others = [state_beside_feos, flashes_beside_feos, brine_flashes, bubble_points]
+    cases = [*plotted, *others, critical_of_three, critical_of_six]
+    plot(run(__doc__, cases, points=2**20, peer_points=2**12)[: len(plotted)])
