@@ -26,8 +26,9 @@ volumes = fj.data.Volume(
     source=table["measured_by"],
 )
 
-# From 773 K on, gamma takes its "above" coefficients.
-terms = ["alpha_H2O_CO2[0]", "gamma_H2O_CO2_above[0]", "delta_H2O_CO2", "epsilon_H2O_CO2[0]"]
+# From 773 K on, gamma takes its "above" coefficients. With delta and epsilon as well, every
+# standard error would exceed its parameter's change.
+terms = ["alpha_H2O_CO2[0]", "gamma_H2O_CO2_above[0]"]
 result = fj.fit(fj.model("duan1995", COMPONENTS), terms, volumes, hold_out=HELD_OUT)
 print(result)
 result.save("duan1995-gehrig.toml")

@@ -16,11 +16,11 @@ from feos_jax.equilibrium.critical import critical_point
 from feos_jax.equilibrium.flash import flash
 from feos_jax.equilibrium.saturation import Branch, bubble_point, dew_point
 from feos_jax.fitting import saturated
-from feos_jax.fitting.data_set import Amounts, DataSet, Options, Predictor
+from feos_jax.fitting.data_set import Amounts, DataSet, Directions, Options, with_arrays
 from feos_jax.models.components import molar_mass
 from feos_jax.models.model import Model
 from feos_jax.models.pure import component_names, formula
-from feos_jax.numerics.batching import pointwise
+from feos_jax.numerics.batching import bound, pointwise
 from feos_jax.properties import brine
 from feos_jax.properties.arguments import check_choice, specified
 from feos_jax.properties.state import State, state
@@ -112,8 +112,18 @@ def _brine(salts: Amounts | None) -> dict[str, Any]:
     return {"H2O": 1 / molar_mass(["H2O"])[0], **(salts or {})}
 
 
+def _with_gradient(
+    eos: Model, *point: Any, formula: Callable[..., Array], names: tuple[str, ...]
+) -> Any:
+    """One point's value, and its gradient by the named arrays."""
+    arrays = {name: eos.params[name] for name in names}
+    return jax.value_and_grad(lambda arrays: formula(with_arrays(eos, arrays), *point))(arrays)
+
+
 class _Saturated(DataSet):
     """A liquid of known gas-free composition in equilibrium with a gas. The gas comes last."""
+
+    _formula: Callable[..., Array]
 
     def __init__(
         self,
@@ -130,6 +140,26 @@ class _Saturated(DataSet):
         if not isinstance(liquid, Mapping) or formula(gas) in map(formula, liquid):
             raise ValueError(f"solvent must give the liquid's amounts by name, without {gas}")
         super().__init__(measured, {**liquid, gas: 0.0}, given, **options)
+
+    def _argument(self, eos: Model, conditions: saturated.Conditions) -> np.ndarray:
+        """The last argument of `_formula`, for each row."""
+        raise NotImplementedError
+
+    def _at_solutions(self, function: Callable[..., Any], eos: Model) -> Any:
+        conditions = self._conditions(eos)
+        points = saturated.locate(eos, conditions), conditions, self._argument(eos, conditions)
+        return pointwise(function, (len(self),), eos.unlabelled(), *points)
+
+    def _predict(self, eos: Model) -> Array:
+        return self._at_solutions(self._formula, eos)
+
+    def _linearize(self, eos: Model, directions: Directions) -> tuple[Any, Any]:
+        function = bound(_with_gradient, formula=self._formula, names=tuple(directions))
+        values, gradients = self._at_solutions(function, eos)
+        return values, sum(
+            d.reshape(len(d), -1) @ np.asarray(gradients[name]).reshape(len(self), -1).T
+            for name, d in directions.items()
+        )
 
     def _conditions(self, eos: Model) -> saturated.Conditions:
         solvent = self._spread(eos, self.columns["x"])
@@ -160,6 +190,7 @@ class Solubility(_Saturated):
     """
 
     quantity = "solubility"
+    _formula = staticmethod(_solubility)
 
     def __init__(
         self,
@@ -184,11 +215,9 @@ class Solubility(_Saturated):
         else:
             self._require("measured", self.measured, self.measured < 1, "below 1")
 
-    def _near(self, eos: Model) -> Predictor:
-        conditions = self._conditions(eos)
+    def _argument(self, eos: Model, conditions: saturated.Conditions) -> np.ndarray:
         water = np.equal(eos.components, "H2O") * np.asarray(eos.molar_mass) * self._is_molal
-        points = saturated.locate(eos, conditions), conditions, conditions.solvent @ water
-        return lambda eos: pointwise(_solubility, (len(self),), eos.unlabelled(), *points)
+        return np.asarray(conditions.solvent) @ water
 
 
 class GasComposition(_Saturated):
@@ -198,6 +227,7 @@ class GasComposition(_Saturated):
     """
 
     quantity = "gas composition"
+    _formula = staticmethod(saturated.in_gas)
 
     def __init__(
         self,
@@ -216,10 +246,8 @@ class GasComposition(_Saturated):
         check_choice("component", self._component, self.components or ())
         self._require("measured", self.measured, self.measured <= 1, "at most 1")
 
-    def _near(self, eos: Model) -> Predictor:
-        conditions = self._conditions(eos)
-        points = saturated.locate(eos, conditions), conditions, self._marked(eos, self._component)
-        return lambda eos: pointwise(saturated.in_gas, (len(self),), eos.unlabelled(), *points)
+    def _argument(self, eos: Model, conditions: saturated.Conditions) -> np.ndarray:
+        return self._marked(eos, self._component)
 
 
 class _Brine(DataSet):
@@ -317,4 +345,5 @@ class Residual(DataSet):
         values = jnp.ravel(jnp.asarray(self._function(eos), float))
         if values.size != self._size:
             raise ValueError(f"{self.name} returned {values.size} numbers, not {self._size}")
-        return values if len(self) == self._size else values[self.columns["row"]]
+        rows = self.columns["row"]
+        return values if np.array_equal(rows, np.arange(self._size)) else values[rows]

@@ -1,9 +1,11 @@
 """What every kind of measurement shares: rows, uncertainties, publications and residuals."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self, TypedDict, Unpack
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -11,7 +13,12 @@ from feos_jax.models.model import Model
 from feos_jax.models.pure import component_names
 
 Amounts = Mapping[str, Any]
-Predictor = Callable[[Model], Array]
+# For each varied array of a model, its change along each of several directions (first axis).
+Directions = dict[str, np.ndarray]
+
+
+def with_arrays(eos: Model, arrays: Mapping[str, Any]) -> Model:
+    return replace(eos, params={**eos.params, **arrays})
 
 
 class Options(TypedDict, total=False):
@@ -122,12 +129,17 @@ class DataSet:
         return f"{type(self).__name__}({self.name!r}, {len(self)} rows)"
 
     def _predict(self, eos: Model) -> Array:
-        """The model's value for each row, or NaN, in a way that JAX can differentiate."""
+        """The model's value for each row, or NaN."""
         raise NotImplementedError
 
-    def _near(self, eos: Model) -> Predictor:
-        """`_predict` for one concrete model, after any work that needs no derivative."""
-        return self._predict
+    def _linearize(self, eos: Model, directions: Directions) -> tuple[Any, Any]:
+        """The predictions, and their slopes along each direction (first axis)."""
+        arrays = {name: eos.params[name] for name in directions}
+
+        def along(direction: Directions) -> Any:
+            return jax.jvp(lambda a: self._predict(with_arrays(eos, a)), [arrays], [direction])
+
+        return jax.vmap(along, out_axes=(None, 0))(directions)
 
     def _spread(self, eos: Model, amounts: np.ndarray) -> np.ndarray:
         """Amounts of the data set's components, as amounts of the model's."""

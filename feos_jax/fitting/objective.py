@@ -43,6 +43,7 @@ class Evaluation(NamedTuple):
     capped: np.ndarray
     loss: float
     gradient: np.ndarray
+    predicted: np.ndarray
 
 
 class Objective:
@@ -78,4 +79,6 @@ class Objective:
         loss, gradient = float(rho.sum()) / 2, (slope * residuals) @ jacobian
         self.history.append(loss)
         self.observe(len(self.history), min(self.history), int(failed.sum()))
-        return Evaluation(values, residuals, jacobian, failed, capped, loss, gradient)
+        return Evaluation(
+            values, residuals, jacobian, failed, capped, loss, gradient, linearized.predicted
+        )

@@ -2,14 +2,12 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from feos_jax.fitting.data import Residual
-from feos_jax.fitting.data_set import DataSet
+from feos_jax.fitting.data_set import DataSet, with_arrays
 from feos_jax.fitting.unknowns import Unknown
 from feos_jax.models.model import Model
 from feos_jax.models.subset import can_subset, subset
@@ -21,6 +19,7 @@ class Linearized(NamedTuple):
 
     residuals: np.ndarray
     jacobian: np.ndarray
+    predicted: np.ndarray
 
 
 class Placement:
@@ -45,11 +44,7 @@ class Placement:
             )
             for name, d in self.directions.items()
         }
-        return _with_arrays(self.eos, changed)
-
-
-def _with_arrays(eos: Model, arrays: dict[str, Any]) -> Model:
-    return replace(eos, params=eos.params | arrays)
+        return with_arrays(self.eos, changed)
 
 
 def model_for(eos: Model, data: DataSet) -> Model:
@@ -66,7 +61,7 @@ def predict(eos: Model, data: DataSet) -> np.ndarray:
     """A model's value for each row of a data set, in the unit measured; NaN where it fails."""
     eos = model_for(eos, data)
     with warnings.catch_warnings(action="ignore", category=FeosWarning):
-        return np.array(data._near(eos)(eos))
+        return np.array(data._predict(eos))
 
 
 class Problem:
@@ -91,18 +86,14 @@ class Problem:
 
 def _linearize(data: DataSet, placement: Placement, values: np.ndarray) -> Linearized:
     eos, jacobian = placement.at(values), np.zeros((len(data), len(values)))
-    predictor = data._near(eos)
-
-    def along(direction: dict[str, Any]) -> Any:
-        arrays = {name: eos.params[name] for name in direction}
-        return jax.jvp(lambda arrays: predictor(_with_arrays(eos, arrays)), [arrays], [direction])
-
     if len(placement.present):
-        predicted, slopes = jax.vmap(along, out_axes=(None, 0))(placement.directions)
+        predicted, slopes = data._linearize(eos, placement.directions)
         jacobian[:, placement.present] = np.asarray(slopes).T
     else:
-        predicted = predictor(eos)
-    residuals, factor = data._residuals(np.asarray(predicted))
+        predicted = data._predict(eos)
+    predicted = np.asarray(predicted)
+    residuals, factor = data._residuals(predicted)
     jacobian *= factor[:, None]
     ok = np.isfinite(residuals) & np.isfinite(jacobian).all(1)
-    return Linearized(np.where(ok, residuals, np.nan), np.where(ok[:, None], jacobian, 0.0))
+    residuals, predicted = np.where(ok, [residuals, predicted], np.nan)
+    return Linearized(residuals, np.where(ok[:, None], jacobian, 0.0), predicted)

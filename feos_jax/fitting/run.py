@@ -1,14 +1,14 @@
 """`fit`: from a model, names and data to a result."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from feos_jax.fitting import statistics
 from feos_jax.fitting.data_set import DataSet
-from feos_jax.fitting.objective import LOSSES, Loss, Objective
+from feos_jax.fitting.objective import LOSSES, Evaluation, Loss, Objective
 from feos_jax.fitting.optimizers import descend, levenberg_marquardt
 from feos_jax.fitting.problem import Placement, Problem, model_for, predict
 from feos_jax.fitting.progress import progress_line
@@ -83,10 +83,7 @@ def fit(
             levenberg_marquardt(objective, low, high, max_steps)
         best = objective.best
         model = Placement(eos, fitted).at(best.values)
-        comparisons = [
-            Comparison(part, rows, predict(eos, part), predict(model, part))
-            for part, rows in zip(sets, held, strict=True)
-        ]
+        comparisons = tuple(_compare(sets, held, (eos, model), (objective.start, best)))
 
     names = [unknown.name for unknown in fitted]
     errors, correlation, chi_squared = statistics.uncertainty(
@@ -99,7 +96,7 @@ def fit(
         standard_errors=dict(zip(names, errors.tolist(), strict=True)),
         correlation=correlation,
         at_bounds=tuple(names[k] for k in np.flatnonzero(statistics.at_bounds(best, low, high))),
-        comparisons=tuple(comparisons),
+        comparisons=comparisons,
         converged=statistics.has_converged(best, objective.loss, low, high),
         history=np.array(objective.history),
         reduced_chi_squared=chi_squared,
@@ -110,6 +107,22 @@ def fit(
     for message in result.warnings:
         warn(f"fit: {message}")
     return result
+
+
+def _compare(
+    data: Sequence[DataSet],
+    held: Sequence[np.ndarray],
+    models: Sequence[Model],
+    evaluations: Sequence[Evaluation],
+) -> Iterator[Comparison]:
+    """Before and after. The fitted rows have been computed already."""
+    known = np.stack([evaluation.predicted for evaluation in evaluations])
+    for part, rows in zip(data, held, strict=True):
+        values = np.empty((2, len(part)))
+        values[:, ~rows], known = np.split(known, [np.count_nonzero(~rows)], 1)
+        if rows.any():
+            values[:, rows] = [predict(model, part[rows]) for model in models]
+        yield Comparison(part, rows, *values)
 
 
 def _held_out(data: Sequence[DataSet], sources: list[str]) -> list[np.ndarray]:
