@@ -41,6 +41,8 @@ class Equation:
         solvents: ``params -> bool`` for each component that dissolves the nonvolatile ones. The
             salt limits then leave the other molecules out, and those may not outnumber the rest.
         ions: ``params -> `` how many ions of each kind (last axis) each component gives.
+        monotonic: ``(params, T, x) -> bool``, true only where p is sure to rise with density all
+            the way to `max_density`. It saves the search for a second root.
     """
 
     helmholtz: Callable[[Params, Array, Array, Array], Array]
@@ -54,6 +56,7 @@ class Equation:
     salt_limits: Callable[[Params], Array] | None = None
     solvents: Callable[[Params], Array] | None = None
     ions: Callable[[Params], Array] | None = None
+    monotonic: Callable[[Params, Array, Array], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -160,6 +163,11 @@ class Model:
         """Whether the model's formulas have a value at one state."""
         defined = self.equation.defined
         return jnp.array(True) if defined is None else _call(defined, self.params, T, x)
+
+    def is_monotonic(self, T: Array, x: Array) -> Array:
+        """Whether an isotherm is known to have no loop."""
+        monotonic = self.equation.monotonic
+        return jnp.array(False) if monotonic is None else _call(monotonic, self.params, T, x)
 
     def in_range(self, T: Array, p: Array, x: Array) -> Array:
         """Whether one state lies within the published range."""

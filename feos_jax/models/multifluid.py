@@ -16,7 +16,7 @@ from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.model import Definition, Equation, Params, Tables
 from feos_jax.models.multifluid_terms import TERM_TABLES, pack_terms
 from feos_jax.models.parameters import Parameter
-from feos_jax.models.polynomials import polynomial, total
+from feos_jax.models.polynomials import total
 
 # Keeps 0/0 and ln 0 out of every derivative, and is lost in the round-off of anything else.
 _TINY = 1e-32
@@ -41,8 +41,9 @@ def reducing_point(params: Params, x: Array) -> tuple[Array, Array]:
 def _analytic_terms(params: Params, tau: Array, delta: Array) -> Array:
     """Each τ^t δ^d exp(-β (τ - γ)² - a polynomial in δ)."""
     in_tau = params["t"] * jnp.log(tau) - params["beta"] * (tau - params["gamma"]) ** 2
-    damping = polynomial(jnp.unstack(params["damping"]), delta)
-    return jnp.exp(in_tau + params["d"] * jnp.log(delta) - damping)
+    constant, *coefficients = jnp.unstack(params["damping"])
+    damping = total(c * delta**k for k, c in enumerate(coefficients, 1))
+    return jnp.exp(in_tau - constant + params["d"] * jnp.log(delta) - damping)
 
 
 def _nonanalytic_terms(params: Params, tau: Array, delta: Array) -> Array:
@@ -79,6 +80,11 @@ def max_density(params: Params, T: Array, x: Array) -> Array:
     return jnp.sum(x * params["delta_max"]) / reducing_point(params, x)[1]
 
 
+def monotonic(params: Params, T: Array, x: Array) -> Array:
+    """A pure fluid's isotherms have no loop above Tc. Of a mixture's, nothing is promised."""
+    return jnp.any((x == 1) & (1.01 * params["Tc"] < T))
+
+
 def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
     """Within the mole-fraction means of the fluids' limits."""
     T_min, T_max, p_max = (jnp.sum(x * params[name]) for name in ("T_min", "T_max", "p_max"))
@@ -104,7 +110,7 @@ def _pair(name: str, symmetric: bool) -> Parameter:
 
 
 DEFINITION = Definition(
-    Equation(helmholtz, max_density, covers=covers),
+    Equation(helmholtz, max_density, covers=covers, monotonic=monotonic),
     (
         Parameter("Tc", "K", domain="positive"),
         Parameter("rhoc", "mol/m3", domain="positive"),

@@ -87,6 +87,20 @@ CASES = [
         p=(8e7, 1.5e8),
         absent=[{"CaCl2", "MgCl2"}, {"H2O", "MgCl2"}, {"H2O"}, {"CaCl2"}],
     ),
+    Case(
+        "electrolyte-pr",
+        {"H2O": 0.94, "CO2": 0.01, "NaCl": 0.05},
+        T=(320.0, 430.0),
+        p=(1.5e7, 4e7),
+        absent=[{"CO2"}, {"H2O", "NaCl"}, {"CO2", "NaCl"}, {"NaCl"}],
+    ),
+    Case(
+        "multifluid",
+        {"CO2": 0.5, "CH4": 0.3, "N2": 0.2},
+        T=(350.0, 620.0),
+        p=(1e6, 5e8),
+        absent=[{"CO2"}, {"CO2", "CH4"}, {"CH4", "N2"}, {"N2"}],
+    ),
 ]
 
 SCALARS = ["p", "v", "Z", "u", "h", "s", "a", "g", "cv", "cp", "speed_of_sound", "density"]
@@ -137,6 +151,8 @@ def test_gibbs_duhem(case):
 
 def test_ideal_gas_limit(case):
     eos, (T, _, x) = case.model(), case.states()
+    x = x * np.asarray(eos.is_volatile)
+    x /= x.sum(-1, keepdims=True)
     s, R = evaluate(eos, T=T, p=np.ones_like(T), x=x), eos.gas_constant
     assert_allclose(s.v, R * T, rtol=1e-6)
     assert_allclose(s.ln_phi, 0, atol=1e-6)
