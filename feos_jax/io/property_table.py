@@ -156,10 +156,10 @@ def _declare(file: Any, model: Model, T: np.ndarray, p: np.ndarray, z: np.ndarra
     variable("molar_mass", ("component",), "kg mol-1", "molar mass", data=model.molar_mass)
     for name, (axes, units, text) in _PROPERTIES.items():
         variable(name, _GRID + axes, units, text, fillvalue=np.nan)
-        for by, (axis, per, wording) in _DERIVATIVES.items():
+        for by, (last, per, wording) in _DERIVATIVES.items():
             quotient = f"{units} {per}".removeprefix("1 ").strip() or "1"
             label = f"derivative of {name} {wording}"
-            variable(f"d_{name}_d{by}", _GRID + axes + axis, quotient, label, fillvalue=np.nan)
+            variable(f"d_{name}_d{by}", _GRID + axes + last, quotient, label, fillvalue=np.nan)
     for name, text in _OUTCOMES.items():
         file.create_variable(name, _GRID, np.int8).attrs["long_name"] = text
     file["status"].attrs.update(
