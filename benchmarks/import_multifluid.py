@@ -1,6 +1,6 @@
 """Writes params/multifluid.toml from the fluid files of the installed teqp.
 
-The reference states are those of the installed CoolProp.
+The reducing densities and the reference states are those of the installed CoolProp.
 """
 
 import json
@@ -59,14 +59,16 @@ def fluid(formula: str) -> Iterator[Element]:
     equation = read(f"fluids/{FLUIDS[formula]}.json")["EOS"][0]
     source, reducing = equation["BibTeX_EOS"], equation["STATES"]["reducing"]
     yield "Tc", "K", formula, reducing["T"], source
-    yield "rhoc", "mol/m3", formula, reducing["rhomolar"], source
+    gas = CoolProp.AbstractState("HEOS", FLUIDS[formula])
+    # The two libraries differ for N2, by 1.3e-7: teqp's value is converted from 313.3 kg/m³.
+    yield "rhoc", "mol/m3", formula, gas.rhomolar_reducing(), "coolprop"
     yield "gas_constant", "J/(mol K)", formula, equation["gas_constant"], source
     yield "T_min", "K", formula, equation["Ttriple"], source
     yield "T_max", "K", formula, FITTED_UP_TO.get(formula, equation["T_max"]), source
     yield "p_max", "MPa", formula, equation["p_max"] / 1e6, source
     yield "delta_max", "1", formula, DELTA_MAX[formula], "ours"
 
-    gas, T = CoolProp.AbstractState("HEOS", FLUIDS[formula]), STANDARD_TEMPERATURE
+    T = STANDARD_TEMPERATURE
     gas.specify_phase(CoolProp.iphase_gas)
     gas.update(CoolProp.DmolarT_INPUTS, STANDARD_PRESSURE / (gas.gas_constant() * T), T)
     energy = gas.tau() * gas.dalpha0_dTau()
@@ -96,7 +98,7 @@ def pairs() -> Iterator[Element]:
 def document() -> str:
     through = f"second-hand through teqp {version('teqp')}"
     sources = {key: f"{paper}, {through}" for key, paper in PAPERS.items()} | {
-        "coolprop": f"Computed from the ideal-gas terms in CoolProp {version('CoolProp')}",
+        "coolprop": f"The fluid's equation, second-hand through CoolProp {version('CoolProp')}",
         "ours": "Our choice: above the densest fluid in range, where isotherms still rise",
     }
     lines = [
