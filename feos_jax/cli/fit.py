@@ -1,5 +1,6 @@
 """`feos-jax fit`: refit a model's parameters to tables of measurements."""
 
+import inspect
 import re
 import warnings
 from dataclasses import replace
@@ -34,6 +35,20 @@ def _several(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=f"{text} May be repeated.")
 
 
+def _writes_parameters(command: Any) -> Any:
+    """The shared `-o`, described as what it is here."""
+    text = "A .toml parameter file, for `--model`."
+    output = Annotated[Path | None, typer.Option("--output", "-o", help=text)]
+    parameters = [
+        parameter.replace(annotation=output) if name == "output" else parameter
+        for name, parameter in inspect.signature(command).parameters.items()
+    ]
+    command.__signature__ = inspect.Signature(parameters)
+    command.__annotations__["output"] = output
+    return command
+
+
+@_writes_parameters
 @table_command
 def fit(
     request: Request,
@@ -58,7 +73,7 @@ def fit(
     max_steps: Annotated[int | None, typer.Option(min=0, help="Stop after so many.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Residual plots: .png, .svg or .pdf.")] = None,
 ) -> ExitCode:
-    """Fit parameters to measurements. Here `-o` names a .toml parameter file for `--model`."""
+    """Fit parameters to measurements. The report goes to standard output."""
     if not vary:
         raise InputError("name what to fit, as in --vary 'kij[CO2,CH4]'")
     _check_output("-o", request.output, (".toml",))

@@ -70,7 +70,7 @@ class Volume(DataSet):
             v = flash(eos, T=T, p=p, z=x).v
         else:
             v = state(eos, T=T, p=p, x=x, phase=self._phase).v
-        return v if self.quantity == "volume" else (x @ eos.molar_mass) / v
+        return v if self.quantity == "volume" else jnp.divide(x @ eos.molar_mass, v)
 
 
 class BubblePressure(DataSet):
@@ -164,8 +164,7 @@ class _Saturated(DataSet):
     def _conditions(self, eos: Model) -> saturated.Conditions:
         solvent = self._spread(eos, self.columns["x"])
         gas = self._marked(eos, (self.components or ())[-1])
-        arrays: list[Any] = [self.columns["T"], self.columns["p"], solvent, gas]
-        return saturated.Conditions(*arrays)
+        return saturated.Conditions(self.columns["T"], self.columns["p"], solvent, gas)
 
     def _marked(self, eos: Model, component: str) -> np.ndarray:
         return np.tile(np.equal(eos.components, component) * 1.0, (len(self), 1))
@@ -217,7 +216,7 @@ class Solubility(_Saturated):
 
     def _argument(self, eos: Model, conditions: saturated.Conditions) -> np.ndarray:
         water = np.equal(eos.components, "H2O") * np.asarray(eos.molar_mass) * self._is_molal
-        return np.asarray(conditions.solvent) @ water
+        return conditions.solvent @ water
 
 
 class GasComposition(_Saturated):

@@ -34,7 +34,7 @@ class Placement:
             unknown.parameter.name: np.zeros((len(self.present), *mask.shape))
             for unknown, mask in zip(fitted, masks, strict=True)
         }
-        for row, k in enumerate(self.present):
+        for row, k in enumerate(self.present.tolist()):
             self.directions[fitted[k].parameter.name][row] = masks[k]
 
     def at(self, values: np.ndarray) -> Model:

@@ -5,7 +5,7 @@ and leaves a stronger brine. So a flash finds the two phases, and Newton's metho
 to the given solvent.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -26,10 +26,10 @@ _MOST_ITERATIONS = 30
 class Conditions(NamedTuple):
     """`solvent` holds the mole fractions of the gas-free liquid, and `gas` is 1 for the gas."""
 
-    T: Array
-    p: Array
-    solvent: Array
-    gas: Array
+    T: Any
+    p: Any
+    solvent: Any
+    gas: Any
 
 
 def locate(model: Model, conditions: Conditions) -> Array:

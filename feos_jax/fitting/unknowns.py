@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,7 +85,7 @@ def limits(eos: Model, fitted: Sequence[Unknown], bounds: Bounds) -> tuple[np.nd
         chosen = np.array([unknown in covered for unknown in fitted])
         if not chosen.any():
             raise ValueError(f"bounds names {name}, which is not fitted")
-        if np.shape(pair) != (2,):
+        if not (isinstance(pair, Sized) and len(pair) == 2):
             raise ValueError(f"the bounds of {name} must be (lowest, highest), not {pair!r}")
         low[chosen] = np.maximum(floor[chosen], -math.inf if pair[0] is None else pair[0])
         high[chosen] = math.inf if pair[1] is None else pair[1]

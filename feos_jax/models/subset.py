@@ -34,7 +34,7 @@ def subset(eos: Model, components: Sequence[str]) -> Model:
         )
     index = np.array([eos.components.index(name) for name in components])
     params: dict[str, Any] = {
-        p.name: np.asarray(eos.params[p.name])[(*np.ix_(*[index] * p.axes), ...)]
+        p.name: np.asarray(np.asarray(eos.params[p.name])[np.ix_(*[index] * p.axes)])
         for p in eos.info.parameters
     }
     equation = eos.equation
