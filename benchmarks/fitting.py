@@ -77,9 +77,12 @@ def main() -> None:
         return fj.fit(eos, [f"kij[{a},{b}]" for a, b in PAIRS], data, progress=False)
 
     def theirs(**options):
+        """In 1 + k_ij, with a step above the flash's noise and a tolerance like ours."""
         return least_squares(
-            lambda kij: np.log(peer.solubilities(kij) / measured).ravel(),
-            np.zeros(len(PAIRS)),
+            lambda shifted: np.log(peer.solubilities(shifted - 1) / measured).ravel(),
+            np.ones(len(PAIRS)),
+            diff_step=1e-5,
+            ftol=1e-6,
             **options,
         )
 
@@ -95,7 +98,7 @@ def main() -> None:
     }
     for label, options in variants.items():
         seconds, found = timed(lambda options=options: theirs(**options), arguments.repeats)
-        gap = np.max(np.abs(found.x - values) / errors)
+        gap = np.max(np.abs(found.x - 1 - values) / errors)
         if not gap < 0.1:
             raise SystemExit(f"{label}: the answers differ by {gap:.2g} standard errors")
         print(
