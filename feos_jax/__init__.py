@@ -1,5 +1,8 @@
 """Thermodynamics of geological fluids, batched and differentiable."""
 
+from importlib import import_module
+from types import ModuleType
+
 import jax
 
 from feos_jax import trace
@@ -71,3 +74,10 @@ __all__ = [
     "volume_roots",
     "water_activity",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`plot` is loaded on first use, as matplotlib is slow to import."""
+    if name == "plot":
+        return import_module("feos_jax.plot")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,13 @@
+"""Phase diagrams on matplotlib axes.
+
+Each function draws on `ax`, or on a new pyplot figure, and returns the axes. Arguments are SI;
+`T_unit` and `p_unit` change only what the axes show.
+"""
+
+from feos_jax.plot.activities import activity
+from feos_jax.plot.binary import Tx, px
+from feos_jax.plot.output import curves, save
+from feos_jax.plot.pressure_temperature import isochores, isopleth
+from feos_jax.plot.triangle import ternary
+
+__all__ = ["Tx", "activity", "curves", "isochores", "isopleth", "px", "save", "ternary"]

@@ -1,0 +1,77 @@
+"""The p-x and T-x sections of a binary."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from feos_jax import trace
+from feos_jax.models.model import Model
+from feos_jax.plot.canvas import Canvas
+from feos_jax.plot.wording import Scale, formula, scales
+from feos_jax.trace.request import Limits
+from feos_jax.trace.result import Diagram, Points
+
+
+def px(
+    model: Model,
+    T: float,
+    *,
+    p: Limits = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+    T_unit: str = "°C",
+    p_unit: str = "MPa",
+) -> Axes:
+    """Pressure against the mole fraction of the second component, at the temperature `T`."""
+    temperature, pressure = scales(T_unit, p_unit)
+    diagram = trace.px(model, T, p=p)
+    return _section(model, diagram, "p", pressure, p, temperature.quote(T), label, ax)
+
+
+def Tx(
+    model: Model,
+    p: float,
+    *,
+    T: Limits = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+    T_unit: str = "°C",
+    p_unit: str = "MPa",
+) -> Axes:
+    """Temperature against the mole fraction of the second component, at the pressure `p`."""
+    temperature, pressure = scales(T_unit, p_unit)
+    diagram = trace.Tx(model, p, T=T)
+    return _section(model, diagram, "T", temperature, T, pressure.quote(p), label, ax)
+
+
+def _section(
+    model: Model,
+    diagram: Diagram,
+    variable: str,
+    scale: Scale,
+    limits: Limits,
+    condition: str,
+    label: str | None,
+    ax: Axes | None,
+) -> Axes:
+    def place(points: Points) -> tuple[Any, Any]:
+        x = points.x[..., 1]
+        return x, np.broadcast_to(scale(getattr(points, variable))[:, None], x.shape)
+
+    first, second = map(formula, model.components)
+    canvas = Canvas(ax, f"Mole fraction of {second}", scale.label)
+    canvas.series(label)
+    for segment in diagram.segments:
+        x, y = place(segment)
+        canvas.shade(*(np.append(sides[:, 0], sides[::-1, 1]) for sides in (x, y)), "two phases")
+        for side in 0, 1:
+            canvas.draw("binodal", x[:, side], y[:, side], segment.in_range)
+    for x, y, inside in zip(*place(diagram.three_phase), diagram.three_phase.in_range, strict=True):
+        canvas.draw("three phases", np.sort(x), y, inside)
+    canvas.mark(diagram, place)
+    canvas.record(f"{variable}x", diagram.table())
+    canvas.note_absence(diagram)
+    canvas.ax.set_xlim(0, 1)
+    canvas.limit("y", scale, limits)
+    return canvas.finish(f"{first}–{second} at {condition}, {model.name}")
