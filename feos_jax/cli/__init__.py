@@ -8,9 +8,11 @@ from typing import Annotated
 
 import typer
 
+from feos_jax.cli.app import serve
 from feos_jax.cli.cache import enable_compilation_cache
 from feos_jax.cli.critical import critical
 from feos_jax.cli.devices import spreadable
+from feos_jax.cli.diagram import diagram
 from feos_jax.cli.exits import guarded
 from feos_jax.cli.fit import fit
 from feos_jax.cli.flash import flash
@@ -31,6 +33,8 @@ app = typer.Typer(
 )
 for command in (props, flash, saturation, spinodal, critical, table, fit, models):
     app.command()(guarded(command if command in (table, models) else spreadable(command)))
+app.command("app")(guarded(serve))
+app.add_typer(diagram, name="diagram")
 
 
 def _print_version(asked: bool) -> None:
