@@ -5,7 +5,7 @@ from types import ModuleType
 
 import jax
 
-from feos_jax import trace
+from feos_jax import inclusions, trace
 from feos_jax.equilibrium.cells import Cells, flash_cells
 from feos_jax.equilibrium.critical import critical_point, pseudo_critical_point
 from feos_jax.equilibrium.determinants import critical_determinant, spinodal_determinant
@@ -57,6 +57,7 @@ __all__ = [
     "from_mass_fractions",
     "from_molality",
     "homogenization",
+    "inclusions",
     "is_stable",
     "mean_activity_coefficient",
     "model",

@@ -16,6 +16,7 @@ from feos_jax.cli.diagram import diagram
 from feos_jax.cli.exits import guarded
 from feos_jax.cli.fit import fit
 from feos_jax.cli.flash import flash
+from feos_jax.cli.inclusions import interpret_sheet
 from feos_jax.cli.models import models
 from feos_jax.cli.props import props
 from feos_jax.cli.saturation import saturation
@@ -33,6 +34,7 @@ app = typer.Typer(
 )
 for command in (props, flash, saturation, spinodal, critical, table, fit, models):
     app.command()(guarded(command if command in (table, models) else spreadable(command)))
+app.command("inclusions")(guarded(interpret_sheet))
 app.command("app")(guarded(serve))
 app.add_typer(diagram, name="diagram")
 

@@ -50,7 +50,7 @@ def run(
     """
     request, summary = source.request, Summary(source, [*required, *optional])
     numeric = source.reader.columns_read(required)
-    with _output(request.output) as writer, progress_bar() as bar, warnings.catch_warnings():
+    with open_output(request.output) as writer, progress_bar() as bar, warnings.catch_warnings():
         warnings.simplefilter("ignore", FeosWarning)
         task = bar.add_task("Compiling", total=None, visible=not request.quiet)
         for rows, states in source.batches(required, optional):
@@ -58,7 +58,7 @@ def run(
             status, problems = _outcomes(rows, results, source.describe(required))
             in_range = np.asarray(results.in_range)
             added = _added_columns(results, status, in_range, problems)
-            names = _unique(source.table.names, list(added))
+            names = unique_names(source.table.names, list(added))
             writer.write(
                 pa.record_batch([*states.cells, *added.values()], names=[*names, *added]), numeric
             )
@@ -69,7 +69,7 @@ def run(
     return ExitCode.ROWS_FAILED if summary.failures else ExitCode.OK
 
 
-def _output(path: Path | None) -> AbstractContextManager[Writer]:
+def open_output(path: Path | None) -> AbstractContextManager[Writer]:
     if not writes_output():
         return finishing(DelimitedWriter(pa.MockOutputStream()))
     if path is not None and str(path) != "-":
@@ -111,7 +111,7 @@ def _gaps(results: Results, status: np.ndarray, added: dict[str, pa.Array]) -> d
     }
 
 
-def _unique(names: list[str], reserved: list[str]) -> list[str]:
+def unique_names(names: list[str], reserved: list[str]) -> list[str]:
     """The user's headers, changed only where they clash, so that scripts can rely on ours."""
     taken, unique = set(reserved), []
     for position, name in enumerate(names, start=1):

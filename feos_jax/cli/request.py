@@ -44,7 +44,7 @@ def state_option(flag: str, example: str, *aliases: str) -> Any:
     return typer.Option(flag, *aliases, metavar="VALUE", help=example, rich_help_panel=panel)
 
 
-def _reading(metavar: str, text: str) -> Any:
+def reading_option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the file")
 
 
@@ -66,23 +66,25 @@ def _request(
         state_option("--x", "H2O=0.9,CO2=0.1 or NaCl=10wt% or NaCl=2m or CO2", "--y", "--z"),
     ] = None,
     unit: Annotated[
-        list[str] | None, _reading("NAME=UNIT", "For headers without one: T=C, composition=mol%.")
+        list[str] | None,
+        reading_option("NAME=UNIT", "For headers without one: T=C, composition=mol%."),
     ] = None,
     column: Annotated[
-        list[str] | None, _reading("NAME=HEADER", "Read a column as another: Trapping=T_C.")
+        list[str] | None, reading_option("NAME=HEADER", "Read a column as another: Trapping=T_C.")
     ] = None,
     ignore: Annotated[
-        list[str] | None, _reading("NAME", "Copy this column without reading it.")
+        list[str] | None, reading_option("NAME", "Copy this column without reading it.")
     ] = None,
     balance: Annotated[
-        str | None, _reading("COMPONENT", "What makes up the rest of the composition.")
+        str | None, reading_option("COMPONENT", "What makes up the rest of the composition.")
     ] = None,
-    sheet: Annotated[str | None, _reading("NAME", "The sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, reading_option("NAME", "The sheet of a workbook.")] = None,
     decimal: Annotated[
-        DecimalMark | None, _reading("point|comma", "The decimal mark, where 1,234 is in doubt.")
+        DecimalMark | None,
+        reading_option("point|comma", "The decimal mark, where 1,234 is in doubt."),
     ] = None,
     encoding: Annotated[
-        str | None, _reading("NAME", "Such as cp1250, if the guess is wrong.")
+        str | None, reading_option("NAME", "Such as cp1250, if the guess is wrong.")
     ] = None,
 ) -> Request:
     given = {TEMPERATURE: temperature, PRESSURE: pressure, VOLUME: volume, DENSITY: density}
@@ -99,8 +101,8 @@ def _request(
         sheet=sheet,
         encoding=encoding,
         decimal={DecimalMark.POINT: ".", DecimalMark.COMMA: ",", None: None}[decimal],
-        units=_pairs("--unit", unit, "T=C"),
-        read_as=_pairs("--column", column, "Trapping=T_C"),
+        units=option_pairs("--unit", unit, "T=C"),
+        read_as=option_pairs("--column", column, "Trapping=T_C"),
         ignore=tuple(ignore or ()),
         balance=balance,
     )
@@ -135,7 +137,7 @@ def amount_cell(text: str) -> tuple[str, str]:
     return {"": f"x_{name}", "m": f"m_{name}"}.get(unit, f"{name}_{unit}"), number
 
 
-def _pairs(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
+def option_pairs(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
     pairs = {}
     for text in texts or ():
         key, _, value = (part.strip() for part in text.rpartition("="))

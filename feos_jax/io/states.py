@@ -50,7 +50,7 @@ class States:
         return self.values[quantity]
 
 
-class StateReader:
+class ColumnReader:
     """What the columns of one table mean."""
 
     def __init__(self, table: Table, quantities: Sequence[Quantity], options: ReadOptions) -> None:
@@ -79,8 +79,7 @@ class StateReader:
         for name, measure in doubts:
             if measure.quantity.name not in self.measures:
                 self._doubt(name, measure)
-        self.composition = Composition(amounts, options.balance)
-        self.notes += self.composition.notes
+        self.amounts = amounts
 
     def _check_options(self, quantities: Sequence[Quantity]) -> None:
         names = {name.casefold() for name in self._table.names}
@@ -128,54 +127,26 @@ class StateReader:
         )
 
     def columns_read(self, quantities: Sequence[str]) -> list[int]:
-        """The positions of the columns that `read` takes as numbers."""
-        amounts = self.composition.columns
-        return [self.measures[name][0].index for name in quantities] + [c.index for c in amounts]
+        """The positions of the columns that are taken as numbers."""
+        return [self.measures[name][0].index for name in quantities] + [
+            column.index for column in self.amounts
+        ]
 
-    def read(self, rows: Rows, required: Sequence[str], optional: Sequence[str] = ()) -> States:
-        """Read a batch, and add to its faults. Optional values are NaN where unreadable."""
-        cells, values = list(rows.columns), {}
-        if is_text(cells[0]):
-            totals = pc.match_substring_regex(cells[0].fill_null(""), _TOTALS, ignore_case=True)
+    def _flag_totals(self, rows: Rows) -> None:
+        if is_text(first := rows.columns[0]):
+            totals = pc.match_substring_regex(first.fill_null(""), _TOTALS, ignore_case=True)
             rows.faults.flag(np.array(totals), lambda _: "a row of totals is not a state")
-        for name in (*required, *optional):
-            column, *repeats = self.measures[name]
-            numbers = self._numbers(rows, column.index, partial(_in_unit, column))
-            cells[column.index], values[name] = numbers.cells, column.unit.to_si(numbers.values)
-            impossible = (values[name] <= 0) & column.quantity.positive
-            if name in required:
-                _report(rows, column.name, numbers)
-                for row in np.flatnonzero(numbers.empty):
-                    rows.faults.add(row, f"{column.name}: the cell is empty")
-                for row in np.flatnonzero(impossible):
-                    zero = column.unit.from_si(0.0)
-                    rows.faults.add(
-                        row, f"{column.name}: {numbers.values[row]:g} is not above {zero:g}"
-                    )
-                for repeat in repeats:
-                    self._compare(rows, column, values[name], repeat)
-            values[name][impossible] = np.nan
 
-        amounts = []
-        for share in self.composition.columns:
-            amounts.append(self._numbers(rows, share.index, partial(_in_basis, share.amount)))
-            cells[share.index] = amounts[-1].cells
-            _report(rows, share.name, amounts[-1])
-        given = np.column_stack([numbers.values for numbers in amounts])
-        empty = np.column_stack([numbers.empty for numbers in amounts])
-        x = self.composition.mole_fractions(given, empty, rows.faults)
+    def _measure(self, rows: Rows, column: MeasureColumn) -> Numbers:
+        return self._numbers(rows, column.index, partial(_in_unit, column))
 
-        bad = rows.faults.mask(len(rows))
-        for array in (x, *values.values()):
-            array[bad] = np.nan
-        return States(values, x, cells, rows.numbers)
+    def _amount(self, rows: Rows, column: AmountColumn) -> Numbers:
+        return self._numbers(rows, column.index, partial(_in_basis, column.amount))
 
     def _compare(
         self, rows: Rows, first: MeasureColumn, si: np.ndarray, other: MeasureColumn
     ) -> None:
-        repeated = other.unit.to_si(
-            self._numbers(rows, other.index, partial(_in_unit, other)).values
-        )
+        repeated = other.unit.to_si(self._measure(rows, other).values)
         message = f"{first.name} and {other.name} disagree; remove one, or name it with --ignore"
         rows.faults.flag(abs(repeated - si) > _AGREEMENT * abs(si), lambda _: message)
 
@@ -198,6 +169,52 @@ class StateReader:
             return marks.pop() if len(marks) == 1 else None
         has_comma = any("," in str(cell) for cell in column.to_pylist())
         return "." if self._table.point_is_usual and not has_comma else None
+
+
+class StateReader(ColumnReader):
+    """A table whose rows are states, each with a whole composition."""
+
+    def __init__(self, table: Table, quantities: Sequence[Quantity], options: ReadOptions) -> None:
+        super().__init__(table, quantities, options)
+        self.composition = Composition(self.amounts, options.balance)
+        self.amounts = self.composition.columns
+        self.notes += self.composition.notes
+
+    def read(self, rows: Rows, required: Sequence[str], optional: Sequence[str] = ()) -> States:
+        """Read a batch, and add to its faults. Optional values are NaN where unreadable."""
+        cells, values = list(rows.columns), {}
+        self._flag_totals(rows)
+        for name in (*required, *optional):
+            column, *repeats = self.measures[name]
+            numbers = self._measure(rows, column)
+            cells[column.index], values[name] = numbers.cells, column.unit.to_si(numbers.values)
+            impossible = (values[name] <= 0) & column.quantity.positive
+            if name in required:
+                _report(rows, column.name, numbers)
+                for row in np.flatnonzero(numbers.empty):
+                    rows.faults.add(row, f"{column.name}: the cell is empty")
+                for row in np.flatnonzero(impossible):
+                    zero = column.unit.from_si(0.0)
+                    rows.faults.add(
+                        row, f"{column.name}: {numbers.values[row]:g} is not above {zero:g}"
+                    )
+                for repeat in repeats:
+                    self._compare(rows, column, values[name], repeat)
+            values[name][impossible] = np.nan
+
+        amounts = []
+        for share in self.composition.columns:
+            amounts.append(self._amount(rows, share))
+            cells[share.index] = amounts[-1].cells
+            _report(rows, share.name, amounts[-1])
+        given = np.column_stack([numbers.values for numbers in amounts])
+        empty = np.column_stack([numbers.empty for numbers in amounts])
+        x = self.composition.mole_fractions(given, empty, rows.faults)
+
+        bad = rows.faults.mask(len(rows))
+        for array in (x, *values.values()):
+            array[bad] = np.nan
+        return States(values, x, cells, rows.numbers)
 
 
 def _report(rows: Rows, name: str, numbers: Numbers) -> None:
