@@ -6,8 +6,19 @@ Each function draws on `ax`, or on a new pyplot figure, and returns the axes. Ar
 
 from feos_jax.plot.activities import activity
 from feos_jax.plot.binary import Tx, px
+from feos_jax.plot.canvas import share_legend
 from feos_jax.plot.output import curves, save
 from feos_jax.plot.pressure_temperature import isochores, isopleth
 from feos_jax.plot.triangle import ternary
 
-__all__ = ["Tx", "activity", "curves", "isochores", "isopleth", "px", "save", "ternary"]
+__all__ = [
+    "Tx",
+    "activity",
+    "curves",
+    "isochores",
+    "isopleth",
+    "px",
+    "save",
+    "share_legend",
+    "ternary",
+]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from feos_jax.equilibrium.flash import flash
 from feos_jax.models.model import Model
-from feos_jax.plot.canvas import Canvas
+from feos_jax.plot.canvas import INCOMPLETE, Canvas
 from feos_jax.plot.wording import formula, mixture, scales
 from feos_jax.properties.arguments import broadcast, check_choice
 from feos_jax.properties.state import state
@@ -69,6 +69,7 @@ def activity(
                 part = slice(start, stop + 1)
                 canvas.draw(str(kinds[start]), share[part], values[part, k], in_range[part])
         columns[f"activity_{name}"] = values[:, k]
+    canvas.draw(INCOMPLETE, share[~ok], 0.0)
     canvas.label = label or ""
     canvas.record("activity", columns | {"n_phases": phases, "in_range": in_range})
     canvas.ax.set_xlim(0, 1)

@@ -1,12 +1,13 @@
 """The look of each kind of curve, and the numbers behind what is drawn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from feos_jax.plot.wording import Scale, literal
@@ -23,6 +24,9 @@ PALETTE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = PALETTE
 _MARKERS = "osD^v"
 _PALE = 0.3
+_LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "handlelength": 2.6}
+
+INCOMPLETE = "incomplete (see warning)"
 
 _DOT = {"linestyle": "none", "markersize": 5.5, "zorder": 4}
 STYLES: dict[str, dict[str, Any]] = {
@@ -46,7 +50,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "homogenization": {"color": RED, "marker": "o", "markerfacecolor": "white", **_DOT},
     "nucleation limit": {"color": RED, "marker": "s", "markerfacecolor": "white", **_DOT},
     "trapping": {"color": RED, "marker": "*", **_DOT, "markersize": 9},
-    "curve is incomplete": {"color": BLACK, "marker": "x", **_DOT},
+    INCOMPLETE: {"color": BLACK, "marker": "x", **_DOT},
     "outside the model's range": {"color": BLACK, "alpha": _PALE},
 }
 
@@ -76,7 +80,7 @@ class Canvas:
             if _FRAMES.get(line, wanted) != wanted:
                 raise ValueError(f"these axes already show {_FRAMES[line]}, not {wanted}")
         ax.set(xlabel=shown[0] or wanted[0], ylabel=shown[1] or wanted[1])
-        ax.tick_params(which="both", direction="in", top=True, right=True)
+        ax.tick_params(which="both", direction="in", top=True, right=True, pad=5)
         ax.minorticks_on()
 
     def series(self, label: object) -> None:
@@ -129,7 +133,9 @@ class Canvas:
         marks = [("critical point", diagram.critical_points), ("azeotrope", diagram.azeotropes)]
         for segment in diagram.segments:
             early = [k for k, end in zip((0, -1), segment.ends, strict=True) if end.is_early]
-            marks.append(("curve is incomplete", segment[early]))
+            marks.append((INCOMPLETE, segment[early]))
+        if not diagram.complete:
+            self._style(INCOMPLETE)
         for kind, points in marks:
             x, y = place(points)
             self.draw(kind, x[:, 0], y[:, 0], points.in_range)
@@ -158,20 +164,44 @@ class Canvas:
             ax.set_title(literal(title), fontsize="medium", gid="feos_jax")
         elif ax.title.get_gid() == "feos_jax" and ax.get_title() != literal(title):
             ax.set_title("", gid=None)
-        entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
-        entries.sort(key=lambda entry: _rank(entry[0], entry[1]))
-        if entries:
+        if entries := _entries([ax]):
             ax.legend(
                 *zip(*entries, strict=True),
                 loc="upper left",
                 bbox_to_anchor=(1.01, 1),
                 borderaxespad=0,
-                frameon=False,
-                fontsize="small",
-                handlelength=2.6,
                 ncols=1 + len(entries) // 22,
+                **_LEGEND,
             )
         return ax
+
+
+def is_complete(ax: Axes) -> bool:
+    return all(line.get_label() != INCOMPLETE for line in ax.lines)
+
+
+def share_legend(figure: Figure) -> None:
+    """Replace the legends of the panels by one below them all."""
+    for legend in [*figure.legends, *(ax.get_legend() for ax in figure.axes)]:
+        if legend is not None:
+            legend.remove()
+    figure.set_layout_engine("constrained")
+    if entries := _entries(figure.axes):
+        figure.legend(
+            *zip(*entries, strict=True),
+            loc="outside lower center",
+            ncols=max(1, int(figure.get_figwidth() / 2)),
+            **_LEGEND,
+        )
+
+
+def _entries(panels: Sequence[Axes]) -> list[tuple[Artist, str]]:
+    found = {
+        (_rank(handle, label), label): handle
+        for ax in panels
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    return [(found[key], key[1]) for key in sorted(found, key=lambda key: key[0])]
 
 
 def _rank(handle: Artist, label: str) -> int:

@@ -42,6 +42,8 @@ def curves(drawing: Axes | Figure) -> Columns:
 def check_name(path: Path) -> None:
     if path.suffix.lower() not in (endings := (*_PICTURES, *_TABLES)):
         raise InputError(f"cannot write {path}: the name must end in {', '.join(endings)}")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
 
 
 def save(drawing: Axes | Figure, *paths: str | os.PathLike[str], dpi: float = 300) -> None:

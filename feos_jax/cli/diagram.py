@@ -1,0 +1,294 @@
+"""`feos-jax diagram`: phase diagrams as pictures, and their curves as tables."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import feos_jax as fj
+from feos_jax.cli.conditions import QUANTITIES, choose, keywords
+from feos_jax.cli.exits import ExitCode, guarded
+from feos_jax.cli.request import ModelOption, Request, amount_cell, amount_texts
+from feos_jax.cli.source import as_input_error, open_source
+from feos_jax.cli.table import _axis, _compositions
+from feos_jax.cli.terminal import progress_bar, say
+from feos_jax.io.errors import InputError
+from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity
+from feos_jax.io.table import ReadOptions
+from feos_jax.io.writing import as_text
+from feos_jax.trace.request import Limits
+
+diagram = typer.Typer(help="Draw a phase diagram, and write its curves.", no_args_is_help=True)
+
+_MOST_CURVES = 200
+
+
+class Basis(StrEnum):
+    MOLE = "mole"
+    MASS = "mass"
+
+
+def _option(flag: str, metavar: str, text: str, *aliases: str) -> Any:
+    return typer.Option(flag, *aliases, metavar=metavar, help=text)
+
+
+Fluid = Annotated[list[str], _option("--x", "AMOUNTS", "H2O=0.9,CO2=0.1 or NaCl=10wt%", "--z")]
+Components = Annotated[str, _option("--components", "NAMES", "In order, as in H2O,CO2.", "-c")]
+Temperatures = Annotated[str, _option("--T", "VALUES", "500C, or several as in 400C,500C")]
+Pressures = Annotated[str, _option("--p", "VALUES", "2kbar, or several as in 1kbar,2kbar", "--P")]
+TRange = Annotated[str | None, _option("--T", "LOW:HIGH", "150C:375C, 150C: or :375C")]
+PRange = Annotated[str | None, _option("--p", "LOW:HIGH", "0bar:2kbar or :2kbar", "--P")]
+
+
+@dataclass
+class Picture:
+    """A figure in the making, with the files that it goes to."""
+
+    outputs: list[Path]
+    title: str | None
+    dpi: int
+    on_axes: dict[str, Any]  # the keywords that every `fj.plot` function takes
+    failures: list[str] = field(default_factory=list)
+
+    def protect(self, file: Path | None) -> None:
+        if file and file.exists() and any(o.exists() and o.samefile(file) for o in self.outputs):
+            raise InputError(f"{file} is the input file; choose another name for the output")
+
+
+def _picture(
+    output: Annotated[
+        list[Path],
+        _option(
+            "--output", "FILE", "A .png, .svg or .pdf, or the curves as .csv; repeatable.", "-o"
+        ),
+    ],
+    title: Annotated[str | None, _option("--title", "TEXT", "Empty for none.")] = None,
+    T_unit: Annotated[str, _option("--T-unit", "UNIT", "Of the axes.")] = "°C",
+    p_unit: Annotated[str, _option("--p-unit", "UNIT", "Of the axes.")] = "MPa",
+    width: Annotated[float, typer.Option(min=8, max=60, help="With the legend, in cm.")] = 18,
+    height: Annotated[float, typer.Option(min=5, max=60, help="In cm.")] = 11,
+    dpi: Annotated[int, typer.Option(min=30, max=1200, help="Of a PNG.")] = 300,
+) -> Picture:
+    from matplotlib.figure import Figure
+
+    from feos_jax.plot.output import check_name
+
+    for path in output:
+        check_name(path)
+    ax = Figure(figsize=(width / 2.54, height / 2.54), layout="constrained").subplots()
+    return Picture(output, title, dpi, {"ax": ax, "T_unit": T_unit, "p_unit": p_unit})
+
+
+def _drawing(command: Callable[..., None]) -> Callable[..., None]:
+    """Register a kind of diagram. It draws on a `Picture`, which is then written."""
+    shared = inspect.signature(_picture).parameters
+    _, *own = inspect.signature(command).parameters.values()
+
+    @wraps(command)
+    def run(**options: Any) -> ExitCode:
+        picture = _picture(**{name: options.pop(name) for name in shared})
+        with warnings.catch_warnings(record=True) as caught, progress_bar() as bar:
+            warnings.simplefilter("always", fj.FeosWarning)
+            bar.add_task("Compiling and tracing", total=None)
+            with as_input_error():
+                command(picture, **options)
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            say(f"Warning: {message}", "yellow")
+        return _write(picture)
+
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared.values())]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    diagram.command()(guarded(run))
+    return command
+
+
+def _write(picture: Picture) -> ExitCode:
+    from feos_jax.plot.canvas import is_complete
+    from feos_jax.plot.wording import literal
+
+    ax = picture.on_axes["ax"]
+    for failure in picture.failures:
+        say(failure, "red")
+    if not ax.lines:
+        raise InputError("there is nothing to draw")
+    if picture.title is not None:
+        ax.set_title(literal(picture.title), fontsize="medium")
+    fj.plot.save(ax, *picture.outputs, dpi=picture.dpi)
+    say(f"Wrote {', '.join(map(str, picture.outputs))}.")
+    return ExitCode.OK if is_complete(ax) and not picture.failures else ExitCode.ROWS_FAILED
+
+
+def _values(quantity: Quantity, text: str | None, most: int = _MOST_CURVES) -> np.ndarray:
+    values = _axis(quantity, text) if text is not None else np.empty(0)
+    if len(values) > most:
+        raise InputError(f"--{quantity.name} takes at most {most} here, not {len(values)} values")
+    return values
+
+
+def _limits(quantity: Quantity, text: str | None) -> Limits:
+    if text is None:
+        return None
+    if text.count(":") != 1:
+        raise InputError(f"--{quantity.name} is a range here: write LOW:HIGH, not {text!r}")
+    low, high = (_values(quantity, end, 1)[0] if end.strip() else None for end in text.split(":"))
+    return low, high
+
+
+def _fluid(model: str, texts: list[str]) -> tuple[fj.Model, np.ndarray]:
+    cells = list(map(amount_cell, amount_texts(texts)))
+    if len(dict(cells)) < len(cells):
+        raise InputError("--x names a component twice")
+    with open_source(Request(None, model, None, dict(cells), ReadOptions()), ()) as source:
+        return source.eos, _compositions(source)[0]
+
+
+def _system(model: str, components: str) -> fj.Model:
+    return fj.model(model, [name.strip() for name in components.split(",")])
+
+
+def _labelled(picture: Picture, quantity: Quantity, values: np.ndarray) -> list[tuple[float, Any]]:
+    """Each value with its entry in the legend, which a single one does not need."""
+    from feos_jax.plot.wording import scales
+
+    scale = scales(picture.on_axes["T_unit"], picture.on_axes["p_unit"])[quantity is PRESSURE]
+    return [(value, scale.quote(value) if len(values) > 1 else None) for value in values]
+
+
+@_drawing
+def isopleth(
+    picture: Picture,
+    model: ModelOption,
+    x: Fluid,
+    volume: Annotated[
+        str | None, _option("--v", "VALUES", "Isochores: 40cm3/mol,60cm3/mol")
+    ] = None,
+    density: Annotated[str | None, _option("--density", "VALUES", "Isochores: 0.8g/cm3")] = None,
+    spinodal: Annotated[bool, typer.Option(help="Draw the limit of metastability.")] = True,
+    temperature: TRange = None,
+    pressure: PRange = None,
+) -> None:
+    """A fluid's phase boundary in p and T, with its critical point, spinodal and isochores."""
+    T, p = _limits(TEMPERATURE, temperature), _limits(PRESSURE, pressure)
+    eos, z = _fluid(model, x)
+    v = [*_values(VOLUME, volume), *(z @ np.asarray(eos.molar_mass) / _values(DENSITY, density))]
+    fj.plot.isopleth(eos, z, isochores=v, spinodal=spinodal, T=T, p=p, **picture.on_axes)
+
+
+@_drawing
+def px(
+    picture: Picture,
+    model: ModelOption,
+    components: Components,
+    temperature: Temperatures,
+    pressure: PRange = None,
+) -> None:
+    """A binary's phases in pressure and composition."""
+    eos, p = _system(model, components), _limits(PRESSURE, pressure)
+    for T, label in _labelled(picture, TEMPERATURE, _values(TEMPERATURE, temperature)):
+        fj.plot.px(eos, T, p=p, label=label, **picture.on_axes)
+
+
+@_drawing
+def tx(
+    picture: Picture,
+    model: ModelOption,
+    components: Components,
+    pressure: Pressures,
+    temperature: TRange = None,
+) -> None:
+    """A binary's phases in temperature and composition."""
+    eos, T = _system(model, components), _limits(TEMPERATURE, temperature)
+    for p, label in _labelled(picture, PRESSURE, _values(PRESSURE, pressure)):
+        fj.plot.Tx(eos, p, T=T, label=label, **picture.on_axes)
+
+
+@_drawing
+def ternary(
+    picture: Picture,
+    model: ModelOption,
+    components: Components,
+    temperature: Temperatures,
+    pressure: Pressures,
+    basis: Annotated[Basis, typer.Option(help="Of the fractions.")] = Basis.MOLE,
+    tie_lines: Annotated[int, typer.Option(min=0, max=200, help="About how many.")] = 12,
+) -> None:
+    """A ternary's binodals and tie lines. The components run clockwise from the top."""
+    eos = _system(model, components)
+    options = {"basis": basis.value, "tie_lines": tie_lines, **picture.on_axes}
+    for T, first in _labelled(picture, TEMPERATURE, _values(TEMPERATURE, temperature)):
+        for p, second in _labelled(picture, PRESSURE, _values(PRESSURE, pressure)):
+            label = ", ".join(filter(None, (first, second))) or None
+            fj.plot.ternary(eos, T, p, label=label, **options)
+
+
+@_drawing
+def activity(
+    picture: Picture,
+    model: ModelOption,
+    x: Fluid,
+    to: Annotated[list[str], _option("--to", "AMOUNTS", "The fluid that is mixed in: CO2")],
+    temperature: Annotated[str, _option("--T", "VALUE", "500C")],
+    pressure: Annotated[str, _option("--p", "VALUE", "2kbar", "--P")],
+    components: Annotated[
+        str | None, _option("--components", "NAMES", "Whose activities; by default all.", "-c")
+    ] = None,
+    unmix: Annotated[bool, typer.Option(help="Let the fluid split into phases.")] = True,
+) -> None:
+    """Activities in the mixtures of two fluids."""
+    (T,), (p,) = _values(TEMPERATURE, temperature, 1), _values(PRESSURE, pressure, 1)
+    fluids = [_fluid(model, texts) for texts in (x, to)]
+    amounts = [dict(zip(eos.components, z, strict=True)) for eos, z in fluids]
+    eos = fj.model(model, list(amounts[0] | amounts[1]))
+    ends = [[fluid.get(name, 0.0) for name in eos.components] for fluid in amounts]
+    shown = _system(model, components).components if components else None
+    fj.plot.activity(eos, T, p, ends, components=shown, unmix=unmix, **picture.on_axes)
+
+
+@_drawing
+def isochores(
+    picture: Picture,
+    model: ModelOption,
+    file: Annotated[Path, typer.Argument(help="A table of compositions with v or density.")],
+    label: Annotated[
+        str | None, _option("--label", "COLUMN", "Names the rows; equal names share a colour.")
+    ] = None,
+    balance: Annotated[str | None, _option("--balance", "COMPONENT", "Makes up the rest.")] = None,
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet of a workbook.")] = None,
+    metastable: Annotated[bool, typer.Option(help="Go on to the spinodal as well.")] = False,
+    temperature: TRange = None,
+    pressure: PRange = None,
+) -> None:
+    """The isochores of inclusions whose composition and molar volume are known."""
+    picture.protect(file)
+    options = {"T": _limits(TEMPERATURE, temperature), "p": _limits(PRESSURE, pressure)}
+    options |= {"metastable": metastable, **picture.on_axes}
+    request = Request(file, model, None, {}, ReadOptions(sheet=sheet, balance=balance))
+    inclusions = []
+    with open_source(request, QUANTITIES) as source:
+        given, names = choose(source, ("v",)), source.table.names
+        if label is not None and label not in names:
+            raise InputError(f"--label: no column is named {label!r}; there are {', '.join(names)}")
+        for rows, states in source.batches(given):
+            v = keywords(source, states, given)["v"]
+            cells = as_text(rows.columns[names.index(label)]).to_pylist() if label else None
+            for k, number in enumerate(rows.numbers):
+                if faults := rows.faults.messages.get(k):
+                    picture.failures.append(f"row {number}: {'; '.join(faults)}")
+                else:
+                    name = (cells and cells[k]) or f"row {number}"
+                    inclusions.append((number, name, v[k], states.x[k]))
+            if len(inclusions) > _MOST_CURVES:
+                raise InputError(f"a diagram holds at most {_MOST_CURVES} isochores")
+    for number, name, volume, z in inclusions:
+        try:
+            fj.plot.isochores(source.eos, volume, z, labels=[name], **options)
+        except ValueError as error:
+            picture.failures.append(f"row {number}: {error}")
