@@ -152,7 +152,7 @@ def test_stopping_leaves_no_file(monkeypatch, error, code):
 
 
 def test_terminal_table_fits_and_keeps_text(monkeypatch):
-    monkeypatch.setattr(job, "_output", lambda _: finishing(TerminalWriter()))
+    monkeypatch.setattr(job, "open_output", lambda _: finishing(TerminalWriter()))
     text = props("-", input=GASES.replace("\nb", "\n[red]b"), env={"COLUMNS": "60"}).stdout
     assert max(map(len, text.splitlines())) <= 60
     assert {"[red]b", "007", "fugacity_CH4_MPa", "status"} <= set(text.split())
