@@ -1,0 +1,1 @@
+"""The calculator page behind `feos-jax app`. It needs the extra `app`."""

@@ -1,0 +1,87 @@
+"""A result as the page shows it: labelled numbers in everyday units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import feos_jax as fj
+from feos_jax.cli.columns import COLUMNS
+
+_CELSIUS_ZERO = 273.15
+
+# The label and the unit of each property that the page shows; `COLUMNS` converts to that unit.
+_LABELS = {
+    "T": ("Temperature", "K"),
+    "p": ("Pressure", "MPa"),
+    "v": ("Molar volume", "cm³/mol"),
+    "density": ("Density", "kg/m³"),
+    "Z": ("Compressibility factor", ""),
+    "x": ("Mole fraction", ""),
+    "phi": ("Fugacity coefficient", ""),
+    "fugacity": ("Fugacity", "MPa"),
+    "activity": ("Activity", ""),
+    "activity_1bar": ("Activity (0.1 MPa standard state)", ""),
+    "mu": ("Chemical potential", "J/mol"),
+    "u": ("Internal energy", "J/mol"),
+    "h": ("Enthalpy", "J/mol"),
+    "s": ("Entropy", "J/(mol K)"),
+    "a": ("Helmholtz energy", "J/mol"),
+    "g": ("Gibbs energy", "J/mol"),
+    "excess_internal_energy": ("Excess internal energy", "J/mol"),
+    "excess_enthalpy": ("Excess enthalpy", "J/mol"),
+    "excess_entropy": ("Excess entropy", "J/(mol K)"),
+    "excess_helmholtz_energy": ("Excess Helmholtz energy", "J/mol"),
+    "excess_gibbs_energy": ("Excess Gibbs energy", "J/mol"),
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    values: list[str]
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[str]
+    rows: list[Row]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`point` is what was solved for, and where the diagram puts its mark."""
+
+    point: fj.State | fj.Equilibrium
+    headline: list[Row]
+    tables: list[Table]
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def number(value: Any) -> str:
+    return "undefined" if np.isnan(value) else f"{float(value):.6g}"
+
+
+def rows(name: str, *points: Any) -> list[Row]:
+    """One property with a value for each point: a row, or a row for each component."""
+    column, (label, unit) = COLUMNS[name], _LABELS[name]
+    with np.errstate(over="ignore"):
+        values = column.convert(np.array([getattr(point, column.attribute) for point in points]))
+    if values.ndim > 1:
+        by_component = zip(points[0].model.components, values.T, strict=True)
+        return [Row(f"{label}, {c}", list(map(number, row)), unit) for c, row in by_component]
+    own = Row(label, list(map(number, values)), unit)
+    if name == "T":
+        return [Row(label, [number(round(T - _CELSIUS_ZERO, 9)) for T in values], "°C"), own]
+    return [own]
+
+
+def headline(point: Any, *names: str) -> list[Row]:
+    return [row for name in names for row in rows(name, point) if row.unit != "K"]
+
+
+def table(points: Mapping[str, Any], *names: str) -> Table:
+    return Table(list(points), [row for name in names for row in rows(name, *points.values())])

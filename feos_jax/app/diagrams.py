@@ -1,0 +1,171 @@
+"""The diagrams that suit a result, drawn by `fj.plot`, with the result marked."""
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import feos_jax as fj
+from feos_jax import plot
+from feos_jax.app.fields import Fluid
+from feos_jax.cli.source import as_input_error
+from feos_jax.inclusions import Inclusions
+from feos_jax.plot.pressure_temperature import Plane
+from feos_jax.plot.triangle import CORNERS
+from feos_jax.plot.wording import mixture, scales, volume
+
+FORMATS = ("svg", "png", "pdf", "csv")
+_UNITS = ("°C", "MPa")
+_celsius, _megapascals = scales(*_UNITS)
+_HOTTEST = 773.15  # K, where isochores end unless an inclusion needs more
+_MOST_ISOCHORES = 200
+_MARK = {"marker": "*", "markersize": 14, "color": "gold", "markeredgecolor": "black", "zorder": 9}
+
+Point = fj.State | fj.Equilibrium
+Position = tuple[Any, Any]  # of the result, in the units of the axes
+
+
+@dataclass(frozen=True)
+class Kind:
+    title: str
+    draw: Callable[[Axes, Fluid, Point], Position]
+    components: int | None = None  # if only this number will do
+    needs_equilibria: bool = True
+
+
+def _isopleth(ax: Axes, fluid: Fluid, point: Point) -> Position:
+    """From well below the result and the top of the envelope, to a little above both."""
+    T, (lowest, highest) = float(point.T), fluid.eos.info.T_range
+    envelope = fj.trace.isopleth(fluid.eos, fluid.x)
+    top = max((float(segment.T.max()) for segment in envelope.segments), default=T)
+    low = max(0.7 * min(T, top), min(T, lowest))
+    high = min(1.2 * max(T, top), max(T, highest))
+    plot.isopleth(fluid.eos, fluid.x, isochores=[float(point.v)], T=(low, high), ax=ax)
+    return _celsius(T), _megapascals(float(point.p))
+
+
+def _isochore(ax: Axes, fluid: Fluid, point: Point) -> Position:
+    """For any model, since it needs no phase equilibrium."""
+    T = float(point.T) * np.linspace(0.75, 1.25, 101)
+    path = fj.state(fluid.eos, T=T, v=point.v, x=fluid.x)
+    p, in_range = np.asarray(path.p), np.asarray(path.in_range)
+    plane = Plane(ax, *_UNITS)
+    plane.draw("isochore", _celsius(T), _megapascals(p), in_range)
+    plane.record("isochore", {"curve": np.zeros(len(T), int), "T_K": T, "p_Pa": p})
+    name = f"{mixture(fluid.eos.components, fluid.x)}, {fluid.eos.name}"
+    plane.finish(f"{name}\n{volume(float(point.v))}, if it stayed one phase")
+    return _celsius(float(point.T)), _megapascals(float(point.p))
+
+
+def _px(ax: Axes, fluid: Fluid, point: Point) -> Position:
+    plot.px(fluid.eos, float(point.T), ax=ax)
+    return fluid.x[1], _megapascals(float(point.p))
+
+
+def _Tx(ax: Axes, fluid: Fluid, point: Point) -> Position:
+    plot.Tx(fluid.eos, float(point.p), ax=ax)
+    return fluid.x[1], _celsius(float(point.T))
+
+
+def _ternary(ax: Axes, fluid: Fluid, point: Point) -> Position:
+    plot.ternary(fluid.eos, float(point.T), float(point.p), ax=ax)
+    return tuple(fluid.x @ CORNERS)
+
+
+def _activity(ax: Axes, fluid: Fluid, point: Point) -> Position:
+    """Of one phase, as the result is."""
+    plot.activity(fluid.eos, float(point.T), float(point.p), unmix=False, ax=ax)
+    phase = point if isinstance(point, fj.State) else point.phases[0]
+    return np.full(2, np.asarray(phase.x)[1]), np.asarray(phase.activity)
+
+
+KINDS = {
+    "pT": Kind("p–T, with the isochore", _isopleth),
+    "px": Kind("p–x at this temperature", _px, 2),
+    "Tx": Kind("T–x at this pressure", _Tx, 2),
+    "ternary": Kind("Ternary section", _ternary, 3),
+    "isochore": Kind("Isochore of one phase", _isochore, needs_equilibria=False),
+    "activity": Kind("Activities of one phase", _activity, 2, needs_equilibria=False),
+}
+
+
+def offered(fluid: Fluid, preferred: str) -> list[str]:
+    """The kinds that can be drawn for this result, the preferred one first."""
+    eos = fluid.eos
+    traceable = np.all(eos.is_volatile) and not eos.info.equilibrium_warning
+    names = [
+        name
+        for name, kind in KINDS.items()
+        if kind.components in (None, len(fluid.x)) and (traceable or not kind.needs_equilibria)
+    ]
+    return sorted(names, key=lambda name: name != preferred)
+
+
+def draw(kind: str, fluid: Fluid, point: Point, suffix: str) -> bytes:
+    """The content of a file in one of `FORMATS`."""
+    ax = _new_axes()
+    with as_input_error():
+        position = KINDS[kind].draw(ax, fluid, point)
+    _mark(ax, *position)
+    return _rendered(ax, suffix)
+
+
+def draw_inclusions(inclusions: Inclusions) -> bytes:
+    """An SVG of the first isochores, coloured by the kind of inclusion."""
+    hottest = np.nanmax([_HOTTEST, *inclusions.Th + 100, *inclusions.T_trap + 50])
+    T, p = inclusions.curves(hottest)
+    ax, rows = _new_axes(), np.flatnonzero(inclusions.ok)
+    plane = Plane(ax, *_UNITS)
+    for row in rows[:_MOST_ISOCHORES]:
+        plane.series(inclusions.kind[row])
+        for kind, own_T, own_p in (
+            ("isochore", T, p),
+            ("homogenization", inclusions.Th, inclusions.ph),
+            ("trapping", inclusions.T_trap, inclusions.p_trap),
+        ):
+            position = _celsius(own_T[row]), _megapascals(own_p[row])
+            plane.draw(kind, *position, inclusions.in_range[row])
+    cut = f" of the first {_MOST_ISOCHORES} inclusions" if len(rows) > _MOST_ISOCHORES else ""
+    return _rendered(plane.finish(f"Isochores{cut}"), "svg")
+
+
+def _new_axes() -> Axes:
+    """Without pyplot, whose figures are global and may need a screen."""
+    return Figure(figsize=(6, 5.4), layout="constrained").subplots()
+
+
+def _rendered(ax: Axes, suffix: str) -> bytes:
+    """With the legend below, since the page has more height than width to spare."""
+    if legend := ax.get_legend():
+        ax.legend(
+            legend.legend_handles,
+            [text.get_text() for text in legend.get_texts()],
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.13),
+            ncols=3,
+            frameon=False,
+            fontsize="small",
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / f"diagram.{suffix}"
+        plot.save(ax, path)
+        return path.read_bytes()
+
+
+def _mark(ax: Axes, x: Any, y: Any) -> None:
+    """Draw the result, and widen the axes to reach it."""
+    x_limits, y_limits = _reaching(ax.get_xlim(), x), _reaching(ax.get_ylim(), y)
+    ax.plot(x, y, linestyle="none", label="result", clip_on=False, **_MARK)  # type: ignore[arg-type]
+    ax.set(xlim=x_limits, ylim=y_limits)
+    ax.legend()
+
+
+def _reaching(limits: tuple[float, float], values: Any) -> tuple[float, float]:
+    low, high = np.nanmin(np.append(values, limits)), np.nanmax(np.append(values, limits))
+    margin = 0.06 * (high - low)
+    return low - margin * (low < limits[0]), high + margin * (high > limits[1])

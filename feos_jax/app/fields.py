@@ -1,0 +1,133 @@
+"""From what was typed to a model and SI values, read as the command line reads them."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+import feos_jax as fj
+from feos_jax.cli.request import Request, amount_cell, amount_texts
+from feos_jax.cli.source import open_source
+from feos_jax.io.errors import InputError
+from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity
+from feos_jax.io.numbers import parse_number, split_number
+from feos_jax.io.table import ReadOptions
+
+MAX_CHARACTERS = 300
+
+
+@dataclass(frozen=True)
+class Field:
+    label: str
+    examples: tuple[str, ...]
+    quantities: tuple[Quantity, ...]  # told apart by their units
+
+
+FIELDS = {
+    "T": Field("Temperature", ("400 °C", "673.15 K"), (TEMPERATURE,)),
+    "p": Field("Pressure", ("40 MPa", "2 kbar"), (PRESSURE,)),
+    "v": Field("Molar volume or density", ("60 cm3/mol", "0.8 g/cm3"), (VOLUME, DENSITY)),
+}
+
+
+class FieldError(InputError):
+    """An error that the page shows at the field of this name."""
+
+    def __init__(self, field: str, message: str) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+@dataclass(frozen=True)
+class Fluid:
+    eos: fj.Model
+    x: np.ndarray
+    given: dict[str, float]
+    notes: list[str]
+
+
+def chosen(form: Mapping[str, str], field: str, choices: Sequence[str]) -> str:
+    """The value of a list on the page; by default, its first."""
+    value = form.get(field) or choices[0]
+    if value not in choices:
+        raise FieldError(field, f"{field} must be one of {', '.join(choices)}")
+    return value
+
+
+def read_fluid(form: Mapping[str, str], names: Sequence[str]) -> Fluid:
+    """The model, the composition and the named fields."""
+    # Only a shipped model: any other name would be opened as a file.
+    model = chosen(form, "model", list(fj.available_models()))
+    with blaming("x"):
+        request = Request(None, model, None, _amounts(typed(form, "x")), ReadOptions())
+        with open_source(request, ()) as source:
+            ((rows, states),) = source.batches(())
+        if faults := rows.faults.messages.get(0):
+            raise InputError(faults[0])
+    x, given = states.x[0], {}
+    for name in names:
+        quantity, value = read_value(name, FIELDS[name], typed(form, name))
+        given[name] = (
+            x @ np.asarray(source.eos.molar_mass) / value if quantity is DENSITY else value
+        )
+    return Fluid(source.eos, x, given, source.reader.notes)
+
+
+def read_value(name: str, field: Field, text: str) -> tuple[Quantity, float]:
+    """The quantity that the unit stands for, and its SI value."""
+    digits, spelling = split_number(text) or ("", "")
+    for quantity in field.quantities:
+        if unit := quantity.dimension.unit(spelling):
+            break
+    else:
+        message = f"{field.label} needs a number and a unit, such as {' or '.join(field.examples)}"
+        raise FieldError(name, f"{message}, not {text!r}" if text else message)
+    try:
+        value = unit.to_si(parse_number(digits, None if "," in digits else "."))
+    except ValueError as error:
+        raise FieldError(name, f"{field.label}: {text!r} {_without_options(error)}") from None
+    if not np.isfinite(value):
+        raise FieldError(name, f"{field.label}: {text!r} is too large")
+    if quantity.positive and value <= 0:
+        raise FieldError(name, f"{field.label}: {text!r} is not above {unit.from_si(0.0):g}")
+    return quantity, value
+
+
+def typed(form: Mapping[str, str], name: str) -> str:
+    text = form.get(name, "").strip()
+    if len(text) > MAX_CHARACTERS:
+        raise FieldError(name, f"a field takes at most {MAX_CHARACTERS} characters")
+    return text
+
+
+def _amounts(text: str) -> dict[str, str]:
+    if not text:
+        raise InputError("give a composition, such as H2O=0.9, CO2=0.1")
+    cells = [amount_cell(part) for part in amount_texts([text.rstrip(",; ")])]
+    if len(dict(cells)) < len(cells):
+        raise InputError("the composition names a component twice")
+    return dict(cells)
+
+
+@contextmanager
+def blaming(field: str) -> Iterator[None]:
+    """Lay the library's complaints to a field."""
+    try:
+        yield
+    except InputError as error:
+        message = _without_options(error) if field == "x" else _for_a_sheet(error)
+        raise FieldError(field, message) from None
+
+
+def _without_options(error: ValueError) -> str:
+    """A message of the command line, less its advice on options that the page does not have."""
+    return re.sub(r"^--x: |; [^;]* --(balance|decimal|ignore|unit)\b.*", "", str(error))
+
+
+def _for_a_sheet(error: InputError) -> str:
+    message = str(error).replace("--sigma is", "Uncertainties are")
+    return (
+        f"{message} (options are those of `feos-jax inclusions`)" if " --" in message else message
+    )

@@ -1,0 +1,236 @@
+"""The fifteen procedures of LonerW (Bakker 2009, Geofluids 9, 63-74), as calls of the library."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, TypeVar
+
+import numpy as np
+
+import feos_jax as fj
+from feos_jax.app.answer import Answer, Row, Table, headline, number, table
+from feos_jax.app.fields import Fluid, chosen, read_fluid
+from feos_jax.cli.models import describe_range
+from feos_jax.io.errors import InputError
+
+_STATE = ("T", "p", "v", "density")
+_MODES = {fj.Mode.LIQUID: "to liquid", fj.Mode.VAPOR: "to vapour", fj.Mode.CRITICAL: "critical"}
+_ENERGY_ZERO = (
+    "Energies and entropies count from the model's reference state, without heats of formation: "
+    "compare them only between states of one composition."
+)
+
+Point = TypeVar("Point", fj.State, fj.Equilibrium, fj.Homogenization)
+
+
+@dataclass(frozen=True)
+class Way:
+    """One set of given values from which a procedure can start."""
+
+    label: str
+    fields: tuple[str, ...]
+    solve: Callable[[Fluid], Answer]
+
+
+@dataclass(frozen=True)
+class Procedure:
+    title: str
+    group: str
+    ways: dict[str, Way]
+    diagram: str = "pT"
+
+
+def _solved(point: Point) -> Point:
+    if not point.ok:
+        raise InputError(f"no result: {fj.Status(int(point.status)).reason}")
+    return point
+
+
+def _one_phase(fluid: Fluid, main: tuple[str, ...], more: tuple[str, ...] = ()) -> Answer:
+    state = _solved(fj.state(fluid.eos, x=fluid.x, **fluid.given))  # type: ignore[arg-type]
+    fixed_by = {"v": state.v} if "v" in fluid.given else {"p": state.p}
+    warnings = []
+    if not fj.is_stable(fluid.eos, T=state.T, x=fluid.x, **fixed_by):
+        warnings.append(
+            "This fluid is not stable as one phase. The numbers are those of the single phase; "
+            "Liquid–vapour equilibrium finds the stable ones."
+        )
+    details = table({"Fluid": state}, *more, *_STATE, "Z", "x")
+    notes = [_ENERGY_ZERO] if set(main) & {"u", "h", "s", "a", "g", "mu"} else []
+    return Answer(state, headline(state, *main), [details], warnings, notes)
+
+
+def _molar_volume(fluid: Fluid) -> Answer:
+    answer = _one_phase(fluid, ("v", "density"))
+    roots = fj.volume_roots(fluid.eos, x=fluid.x, **fluid.given)
+    count = int(roots.count)
+    if count < 2:
+        return answer
+    volumes = [number(v * 1e6) for v in np.asarray(roots.v)[:count]]
+    stable = ["yes" if each else "no" for each in np.asarray(roots.stable)[:count]]
+    listed = Table(
+        [f"Root {index + 1}" for index in range(count)],
+        [Row("Molar volume", volumes, "cm³/mol"), Row("Mechanically stable", stable)],
+    )
+    note = "Of several roots, the result is the one of lowest Gibbs energy."
+    return replace(answer, tables=[listed, *answer.tables], notes=[note])
+
+
+def _with_phases(found: fj.Equilibrium, leading: list[Row]) -> Answer:
+    count = int(found.n_phases)
+    phases = table(
+        {f"Phase {index + 1}": found.phases[index] for index in range(count)},
+        *("v", "density", "x", "fugacity"),
+    )
+    shares = [
+        Row(label, [number(100 * share) for share in np.asarray(values)[:count]], "%")
+        for label, values in (
+            ("Share of the volume", found.volume_fractions),
+            ("Share of the moles", found.fractions),
+        )
+    ]
+    tables = [Table(phases.columns, shares + phases.rows), table({"Whole fluid": found}, *_STATE)]
+    notes = ["The densest phase comes first."] if count > 1 else []
+    return Answer(found, leading, tables, notes=notes)
+
+
+def _homogenization(fluid: Fluid) -> Answer:
+    found = _solved(fj.homogenization(fluid.eos, z=fluid.x, **fluid.given))
+    mode = Row("Mode", [_MODES[fj.Mode(int(found.mode))]])
+    return _with_phases(found, [*headline(found, "T", "p"), mode])
+
+
+def _boundary(fluid: Fluid, point: str, branch: Literal["normal", "retrograde"]) -> fj.Equilibrium:
+    T, p = fluid.given.get("T"), fluid.given.get("p")
+    if point == "bubble":
+        return fj.bubble_point(fluid.eos, T=T, p=p, x=fluid.x, branch=branch)
+    return fj.dew_point(fluid.eos, T=T, p=p, y=fluid.x, branch=branch)
+
+
+def _saturation(fluid: Fluid, point: str) -> Answer:
+    found = _solved(_boundary(fluid, point, "normal"))
+    answer = _with_phases(found, headline(found, "p" if "T" in fluid.given else "T", "v"))
+    other = _boundary(fluid, point, "retrograde")
+    if not other.ok or np.isclose(other.v, found.v, rtol=1e-6, atol=0):
+        return answer
+    return replace(
+        answer,
+        tables=[*answer.tables, table({"Retrograde point": other}, *_STATE)],
+        warnings=[f"This fluid has a second, retrograde {point} point; see the last table."],
+    )
+
+
+def _flash(fluid: Fluid) -> Answer:
+    T, p, v = map(fluid.given.get, ("T", "p", "v"))
+    found = _solved(fj.flash(fluid.eos, T=T, p=p, v=v, z=fluid.x))
+    phases = Row("Phases", [str(int(found.n_phases))])
+    return _with_phases(found, [phases, *headline(found, "p" if p is None else "v")])
+
+
+def _limit(state: fj.State) -> Answer:
+    details = table({"Fluid": _solved(state)}, *_STATE, "Z", "x")
+    return Answer(state, headline(state, "T", "p", "v"), [details])
+
+
+def _spinodal(fluid: Fluid, phase: Literal["liquid", "vapor"] | None = None) -> Answer:
+    return _limit(fj.spinodal(fluid.eos, x=fluid.x, phase=phase, **fluid.given))
+
+
+def _critical(fluid: Fluid) -> Answer:
+    return _limit(fj.critical_point(fluid.eos, x=fluid.x))
+
+
+def _pseudo_critical(fluid: Fluid) -> Answer:
+    answer = _limit(fj.pseudo_critical_point(fluid.eos, x=fluid.x))
+    return replace(answer, notes=["A mixture unmixes before it reaches this point."])
+
+
+_PAIRS = {
+    "Tp": "Temperature and pressure",
+    "Tv": "Temperature and volume",
+    "pv": "Pressure and volume",
+}
+
+
+def _from_pairs(solve: Callable[[Fluid], Answer], *pairs: str) -> dict[str, Way]:
+    return {pair: Way(_PAIRS[pair], tuple(pair), solve) for pair in pairs}
+
+
+def _property(title: str, group: str, name: str, *more: str, diagram: str = "pT") -> Procedure:
+    ways = _from_pairs(partial(_one_phase, main=(name,), more=more), *_PAIRS)
+    return Procedure(title, group, ways, diagram)
+
+
+_bubble, _dew = partial(_saturation, point="bubble"), partial(_saturation, point="dew")
+_ONE, _BOUNDARIES, _ENERGIES = "One phase", "Phase boundaries", "Energies"
+
+PROCEDURES = {
+    "volume": Procedure("Molar volume", _ONE, _from_pairs(_molar_volume, "Tp")),
+    "pressure": Procedure("Pressure", _ONE, _from_pairs(partial(_one_phase, main=("p",)), "Tv")),
+    "temperature": Procedure(
+        "Temperature", _ONE, _from_pairs(partial(_one_phase, main=("T",)), "pv")
+    ),
+    "fugacity": _property("Fugacity", _ONE, "fugacity", "phi"),
+    "activity": _property("Activity", _ONE, "activity", "activity_1bar", diagram="activity"),
+    "homogenization": Procedure(
+        "Homogenization",
+        _BOUNDARIES,
+        {
+            "v": Way("Volume", ("v",), _homogenization),
+            "liquid": Way("Temperature, to liquid", ("T",), _bubble),
+            "vapor": Way("Temperature, to vapour", ("T",), _dew),
+        },
+    ),
+    "equilibrium": Procedure(
+        "Liquid–vapour equilibrium",
+        _BOUNDARIES,
+        {
+            **_from_pairs(_flash, "Tp", "Tv"),
+            "bubble-T": Way("Temperature: bubble point", ("T",), _bubble),
+            "bubble-p": Way("Pressure: bubble point", ("p",), _bubble),
+            "dew-T": Way("Temperature: dew point", ("T",), _dew),
+            "dew-p": Way("Pressure: dew point", ("p",), _dew),
+        },
+        diagram="px",
+    ),
+    "spinodal": Procedure(
+        "Spinodal",
+        _BOUNDARIES,
+        {
+            "v": Way("Volume", ("v",), _spinodal),
+            "liquid": Way("Temperature, of a liquid", ("T",), partial(_spinodal, phase="liquid")),
+            "vapor": Way("Temperature, of a vapour", ("T",), partial(_spinodal, phase="vapor")),
+        },
+    ),
+    "critical": Procedure(
+        "Critical point",
+        _BOUNDARIES,
+        {
+            "x": Way("Composition", (), _critical),
+            "pseudo": Way("Composition: pseudo-critical point", (), _pseudo_critical),
+        },
+    ),
+    "internal-energy": _property("Internal energy", _ENERGIES, "u", "excess_internal_energy"),
+    "enthalpy": _property("Enthalpy", _ENERGIES, "h", "excess_enthalpy"),
+    "entropy": _property("Entropy", _ENERGIES, "s", "excess_entropy"),
+    "helmholtz": _property("Helmholtz energy", _ENERGIES, "a", "excess_helmholtz_energy"),
+    "gibbs": _property("Gibbs energy", _ENERGIES, "g", "excess_gibbs_energy"),
+    "potentials": _property("Chemical potentials", _ENERGIES, "mu"),
+}
+
+
+def calculate(form: Mapping[str, str]) -> tuple[Procedure, Fluid, Answer]:
+    """Read the form and run its procedure."""
+    procedure = PROCEDURES[chosen(form, "procedure", list(PROCEDURES))]
+    way = procedure.ways[chosen(form, "given", list(procedure.ways))]
+    fluid = read_fluid(form, way.fields)
+    answer, info = way.solve(fluid), fluid.eos.info
+    warnings = list(answer.warnings)
+    if info.equilibrium_warning and (procedure.group == _BOUNDARIES or warnings):
+        warnings.append(info.equilibrium_warning)
+    if not answer.point.in_range:
+        warnings.append(
+            f"This is outside the published range of {info.name} "
+            f"({describe_range(info)}, and its compositions)."
+        )
+    return procedure, fluid, replace(answer, warnings=warnings, notes=answer.notes + fluid.notes)

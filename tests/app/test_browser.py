@@ -1,0 +1,120 @@
+"""The page in headless Chromium, served by the real command."""
+
+import csv
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+ROOT = Path(__file__).parents[2]
+PATIENCE = 300_000  # ms; the first use compiles
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+]
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
+    if not (program := next(found, None)):
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up("the browser tests need Chromium on PATH")
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=OFFLINE, chromium_sandbox=not is_root
+        )
+
+
+@pytest.fixture(scope="module")
+def address(browser):
+    command = [sys.executable, "-m", "feos_jax", "app", "--port", "0", "--no-browser"]
+    with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            found = (re.search(r"http://127\.0\.0\.1:\d+/", line) for line in server.stderr)
+            yield next(filter(None, found))[0]
+        finally:
+            server.terminate()
+
+
+@pytest.fixture
+def page(browser, address):
+    """Also checks that no script fails and that nothing is asked of another address."""
+    page, errors, asked = browser.new_page(), [], []
+    page.set_default_timeout(PATIENCE)
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda request: asked.append(request.url.removeprefix("blob:")))
+    page.goto(address)
+    yield page
+    page.close()
+    assert errors == []
+    assert all(url.startswith(address) for url in asked)
+
+
+def downloaded_rows(page, button):
+    with page.expect_download() as download:
+        page.get_by_role("button", name=button, exact=True).click()
+    return list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
+
+
+def test_the_result_comes_first_and_then_its_diagram(page):
+    held = []
+    page.route("**/diagram", lambda route: held.append(route), times=1)
+    page.route("**/activity", lambda route: route.fulfill(json={"compiling": True}))
+    page.select_option("[name=procedure]", "critical")
+    expect(page.locator("#form [name=T]")).to_be_hidden()
+    page.locator("#form").get_by_role("button", name="Calculate").click()
+    page.wait_for_selector("#result > :not(.note)")
+    # Bakker (2009), recomputed independently.
+    figures = [float(re.match(r"[\d.]+", text)[0]) for text in page.locator("dd").all_inner_texts()]
+    assert figures == pytest.approx([338.083, 21.392, 90.229], abs=2e-3)
+
+    expect(page.locator("#diagram-status")).to_contain_text("Compiling", timeout=PATIENCE)
+    held[0].continue_()
+    page.wait_for_selector("#diagram > *")
+    expect(page.locator("#diagram img")).not_to_have_js_property("naturalWidth", 0)
+    expect(page.locator("#diagram-status")).to_be_hidden()
+    rows = downloaded_rows(page, "CSV")
+    assert any(float(row["T_K"]) == pytest.approx(611.233, abs=2e-3) for row in rows)
+
+    page.fill("[name=x]", "H2O=0.8, CO2=0.2")
+    expect(page.locator("#result")).to_have_class("stale")
+
+
+def test_bad_input_is_marked_and_stays_text(page):
+    field = page.locator("#form [name=T]")
+    field.fill(MARKUP)
+    field.press("Enter")
+    expect(page.locator("#error")).to_contain_text(MARKUP, timeout=PATIENCE)
+    expect(field).to_have_attribute("aria-invalid", "true")
+    assert page.locator("img").count() == 0
+
+
+def test_a_dropped_sheet_comes_back_with_results(page):
+    sheet = f"sample,Tm_ice_C,Th_C,mode\n{MARKUP},-5,250,L\n=1+1,-40,250,L\n"
+    files = page.evaluate_handle(
+        "s => { const t = new DataTransfer(); t.items.add(new File([s], 'a.csv')); return t }",
+        sheet,
+    )
+    page.dispatch_event("body", "drop", {"dataTransfer": files})
+    page.wait_for_selector("#sheet-result img, #sheet-error:not(:empty)")
+    expect(page.locator("#sheet-error")).to_be_empty()
+    expect(page.locator("#sheet-result h2")).to_have_text("a.csv, 2 rows: 1 ok, 1 failed")
+    expect(page.locator("#sheet-result td").first).to_have_text(MARKUP)
+    expect(page.locator("tr.failed")).to_contain_text("eutectic")
+
+    good, bad = downloaded_rows(page, "Download csv")
+    # Bodnar's (1993) equation: 1.78 θ - 0.0442 θ² + 0.000557 θ³ at θ = 5.
+    assert float(good["salinity_wt_pct"]) == pytest.approx(7.8646, abs=0.01)
+    assert (bad["sample"], bad["salinity_wt_pct"]) == ("'=1+1", "")
