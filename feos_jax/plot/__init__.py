@@ -9,12 +9,14 @@ from feos_jax.plot.binary import Tx, px
 from feos_jax.plot.canvas import share_legend
 from feos_jax.plot.output import curves, save
 from feos_jax.plot.pressure_temperature import isochores, isopleth
+from feos_jax.plot.trapping import inclusions
 from feos_jax.plot.triangle import ternary
 
 __all__ = [
     "Tx",
     "activity",
     "curves",
+    "inclusions",
     "isochores",
     "isopleth",
     "px",

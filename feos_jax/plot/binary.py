@@ -10,7 +10,7 @@ from feos_jax.models.model import Model
 from feos_jax.plot.canvas import Canvas
 from feos_jax.plot.wording import Scale, formula, scales
 from feos_jax.trace.request import Limits
-from feos_jax.trace.result import Diagram, Points
+from feos_jax.trace.result import Diagram, End, Points
 
 
 def px(
@@ -67,6 +67,9 @@ def _section(
         canvas.shade(*(np.append(sides[:, 0], sides[::-1, 1]) for sides in (x, y)), "two phases")
         for side in 0, 1:
             canvas.draw("binodal", x[:, side], y[:, side], segment.in_range)
+        for at, end in zip((0, -1), segment.ends, strict=True):
+            if end in (End.T_LIMIT, End.P_LIMIT):  # a margin would look like a one-phase field
+                canvas.ax.lines[-1].sticky_edges.y.append(y[at, 0])
     for x, y, inside in zip(*place(diagram.three_phase), diagram.three_phase.in_range, strict=True):
         canvas.draw("three phases", np.sort(x), y, inside)
     canvas.mark(diagram, place)

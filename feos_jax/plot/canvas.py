@@ -23,7 +23,7 @@ SIZE = 7.2, 4.2  # inches: the width of a page
 PALETTE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = PALETTE
 _MARKERS = "osD^v"
-_PALE = 0.3
+_PALE = 0.35
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "handlelength": 2.6}
 
 INCOMPLETE = "incomplete (see warning)"
@@ -35,7 +35,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "saturation curve": {"color": BLUE, "linewidth": 1.8},
     "binodal": {"color": BLUE, "linewidth": 1.8},
     "spinodal": {"color": "0.35", "linestyle": (0, (5, 2.5)), "linewidth": 1.0},
-    "tie line": {"color": "0.45", "linewidth": 0.6, "zorder": 1.5},
+    "tie line": {"color": "0.2", "linewidth": 0.6, "zorder": 1.5},
     "three phases": {"color": RED, "linewidth": 1.2, "marker": "o", "markersize": 3},
     "isochore": {"color": RED},
     "two-phase isochore": {"color": RED, "linestyle": "-."},
@@ -50,6 +50,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "homogenization": {"color": RED, "marker": "o", "markerfacecolor": "white", **_DOT},
     "nucleation limit": {"color": RED, "marker": "s", "markerfacecolor": "white", **_DOT},
     "trapping": {"color": RED, "marker": "*", **_DOT, "markersize": 9},
+    "standard deviation": {"color": RED, "linewidth": 0.8, "marker": "+", "markersize": 3},
     INCOMPLETE: {"color": BLACK, "marker": "x", **_DOT},
     "outside the model's range": {"color": BLACK, "alpha": _PALE},
 }
@@ -146,7 +147,7 @@ class Canvas:
             self.ax.plot([], [], linestyle="none", color=BLACK, label="no phase boundary found")
 
     def limit(self, axis: str, scale: Scale, limits: Limits) -> None:
-        if limits is not None:
+        if limits is not None and any(si is not None for si in limits):
             shown = [None if si is None else float(scale(si)) for si in limits]
             self.ax.set(**{f"{axis}lim": shown})
 
@@ -174,6 +175,12 @@ class Canvas:
                 **_LEGEND,
             )
         return ax
+
+
+def checked_labels(labels: Any, count: int) -> list[str]:
+    if np.shape(labels) != (count,):
+        raise ValueError(f"labels must be a list with one for each of the {count} inclusions")
+    return [str(label) for label in labels]
 
 
 def is_complete(ax: Axes) -> bool:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from feos_jax import trace
 from feos_jax.models.model import Model
-from feos_jax.plot.canvas import Canvas
+from feos_jax.plot.canvas import Canvas, checked_labels
 from feos_jax.plot.wording import mixture, scales, volume
 from feos_jax.properties.arguments import broadcast
 from feos_jax.trace.request import Limits
@@ -72,7 +72,9 @@ def isopleth(
         T, p: The limits (lowest, highest), with None for a default. p may start below zero.
     """
     scales(T_unit, p_unit)  # a wrong unit should not wait for the tracing
-    envelope = trace.isopleth(model, z, T=T, p=_above_zero(p))
+    low, high = checked_limits("p", p)
+    # Only metastable fluids bear tension, so the boundary keeps its own lowest p.
+    envelope = trace.isopleth(model, z, T=T, p=(low if low and low > 0 else None, high))
     limit = trace.spinodal(model, z, T=T, p=p) if spinodal else None
     volumes = np.ravel(isochores)
     paths = [trace.isochore(model, v, z, T=T) for v in volumes]
@@ -116,7 +118,7 @@ def isochores(
     each from its homogenization down to the spinodal.
     """
     scales(T_unit, p_unit)
-    _above_zero(p)
+    p = checked_limits("p", p)
     _, (v, z) = broadcast(model, {"v": v}, "z", z)
     v, z = np.ravel(v), np.reshape(z, (-1, len(model.components)))
     if not len(v):
@@ -126,8 +128,7 @@ def isochores(
         labels = [
             volume(one) if is_one_fluid else f"{k + 1}: {volume(one)}" for k, one in enumerate(v)
         ]
-    if isinstance(labels, str) or len(labels) != len(v):
-        raise ValueError(f"labels must be a list with one for each of the {len(v)} inclusions")
+    labels = checked_labels(labels, len(v))
     paths = [trace.isochore(model, *inclusion, T=T) for inclusion in zip(v, z, strict=True)]
 
     plane = Plane(ax, T_unit, p_unit)
@@ -142,11 +143,15 @@ def isochores(
     return plane.finish(f"{fluid}, {model.name}")
 
 
-def _above_zero(p: Limits) -> Limits:
-    """Only metastable fluids bear tension, so phase boundaries keep their own lowest p."""
-    if p is not None and np.shape(p) != (2,):
-        raise ValueError(f"p must be the limits (lowest, highest), not {p!r}")
-    return (None, p[1]) if p is not None and p[0] is not None and p[0] <= 0 else p
+def checked_limits(name: str, limits: Limits) -> tuple[float | None, float | None]:
+    if limits is None:
+        return None, None
+    if np.shape(limits) != (2,):
+        raise ValueError(f"{name} must be the limits (lowest, highest), not {limits!r}")
+    given = [limit for limit in limits if limit is not None]
+    if not (np.isfinite(given).all() and np.all(np.diff(given) > 0)):
+        raise ValueError(f"the limits of {name} must be finite and rise, not {limits!r}")
+    return limits
 
 
 def _outline(segments: Sequence[Segment]) -> tuple[Any, Any] | None:
@@ -185,10 +190,12 @@ def _outline(segments: Sequence[Segment]) -> tuple[Any, Any] | None:
 def _frame(plane: Plane, envelope: Diagram, paths: Sequence[Diagram]) -> None:
     """Show the envelope, as the spinodal and isochores run on to far larger pressures."""
     T, p = (np.concatenate([getattr(s, name) for s in envelope.segments]) for name in "Tp")
-    is_cut = any(
-        End.P_LIMIT in s.ends and s.p.max() == p.max() in s.p[[0, -1]] for s in envelope.segments
-    )
-    top = p.max() * (1 if is_cut else 1.5 if paths else 1.15)
+    top = p.max() * (1 if any(End.P_LIMIT in s.ends for s in envelope.segments) else 1.5)
+    if len(envelope.critical_points):  # a boundary between two liquids would dwarf the rest
+        peaks = [envelope.critical_points.p.max()]
+        peaks += [s.p.max() for s in envelope.segments if End.P_LIMIT not in s.ends]
+        peaks += [s.p.max() for path in paths for s in path.segments if s.kind == "metastable"]
+        top = max(peaks) * (1.6 if paths else 1.25)
     reach = [s.p.min() for path in paths for s in path.segments]
     is_tense = any(np.any(np.asarray(line.get_ydata()) < 0) for line in plane.ax.lines)
     bottom = min(-0.2 * top * is_tense, 1.1 * min(reach, default=0))

@@ -79,13 +79,12 @@ def _draw_frame(ax: Axes, names: list[str], unit: str) -> None:
         ax.text(corner[0], corner[1] + (0.045 if k == 0 else -0.06), literal(name), **middle)
         outward = before - after
         for share in 0.2, 0.4, 0.6, 0.8:
-            start, stop = (other + share * (corner - other) for other in (before, after))
-            ax.plot(*np.transpose([start, stop]), color="0.9", linewidth=0.5, zorder=0)
+            start = before + share * (corner - before)
             ax.plot(*np.transpose([start, start + 0.018 * outward]), color="black", linewidth=0.6)
             x, y = start + 0.055 * outward
             ax.text(x, y, f"{100 * share:.0f}", size="x-small", **middle)
-        x, y = centre + 1.42 * ((corner + before) / 2 - centre)
+        x, y = centre + 1.56 * ((corner + before) / 2 - centre)
         turn = 60, -60, 0
         ax.text(x, y, literal(f"{name} ({unit})"), size="small", rotation=turn[k], **middle)
-    ax.set(aspect="equal", xlim=(-0.08, 1.08), ylim=(-0.16, 0.97))
+    ax.set(aspect="equal", xlim=(-0.08, 1.08), ylim=(-0.2, 0.97))
     ax.set_axis_off()
