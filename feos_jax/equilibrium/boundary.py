@@ -30,6 +30,8 @@ CRITICAL_SEPARATION = 1e-2
 _STABLE, _UNSTABLE, _VOID = range(3)
 _SCAN_POINTS = {"T": 64, "p": 160, "v": 160}
 _CRITICAL_PACKING = 0.27  # typical; it only steers the first attempt
+# Near a critical point, a fluid this far along the path past its boundary may pass as stable.
+_UNSEEN = 1e-4
 _LOWEST_PRESSURE, _HIGHEST_PRESSURE = 1e-30, 1e9
 
 
@@ -169,9 +171,8 @@ def _refine(path: _Path, stable: Array, unstable: Array, is_guess: Array, like: 
         needed = r.is_fresh & r.inside.has_trial
         solution, solved = newton(model, path.z, given, targets, r.inside.phases, needed)
         position = path.position(solution.T, full(solution))
-        solved &= (position - r.stable) * (position - r.unstable) < 1e-9 * jnp.abs(
-            r.stable - r.unstable
-        )
+        outer = r.stable + _UNSEEN * jnp.sign(r.stable - r.unstable)
+        solved &= (position - outer) * (position - r.unstable) < 1e-9 * jnp.abs(outer - r.unstable)
         position = jnp.where(solved, position, (r.stable + r.unstable) / 2)
         if path.given == "T":  # liquids are the most asked for, and most are found from here
             liquid = path.position(path.value, jnp.array(0.5))

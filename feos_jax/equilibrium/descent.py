@@ -111,7 +111,7 @@ def descend(
         share = packing(surface, rho) * rho / total
         step = Step.along(surface, rho, _damped(local.response, newton, share, reach))
         step = step._replace(change=trusted_length(step.share, step.change / reach) * step.change)
-        moved = d._replace(rho=rho, height=height, softness=softness, step=step, length=1.0)
+        moved = d._replace(rho=rho, height=height, softness=softness, step=step, length=one)
         d = select(accept, moved, d._replace(length=d.length / 3))
 
         factor = d.step.factor(surface, d.rho, clip_traces(d.step.share, d.length * d.step.change))

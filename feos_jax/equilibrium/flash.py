@@ -63,7 +63,8 @@ def _solve(
         phases, status = equilibrate(model, z, given, targets, start, attempts_left > 1)
         return phases, status, jnp.where(status == Status.OK, 0, attempts_left - 1)
 
-    attempts = (status == Status.OK) * (1 + (warm.T > 0).astype(int))
+    is_warm = is_positive(warm.T) & is_positive(warm.p) & jnp.all(is_positive(warm.v))
+    attempts = (status == Status.OK) * (1 + is_warm.astype(int))
     phases, status, _ = lax.while_loop(lambda c: c[2] > 0, attempt, (start, status, attempts))
     return Outcome.of(model, phases, status)
 

@@ -53,19 +53,27 @@ class SoaveCubic:
     def covolume(self, params: Params, n: Array) -> Array:
         return n @ (self.Omega_b * GAS_CONSTANT * params["Tc"] / params["pc"])
 
-    def helmholtz(self, params: Params, T: Array, V: Array, n: Array) -> Array:
+    def D_over_RT(self, params: Params, T: Array, n: Array) -> Array:
         Tc, pc, m = params["Tc"], params["pc"], self.m(params["omega"])
         # The bracket turns negative far above Tc, but sqrt(a_i a_j) stays positive.
         root_alpha = jnp.abs(1 + m - m / jnp.sqrt(Tc) * jnp.sqrt(T))
         root_a = GAS_CONSTANT * Tc * jnp.sqrt(self.Omega_a / pc) * root_alpha
-        B = self.covolume(params, n)
-        D = quadratic_mixing(n, root_a, params["kij"])
-        D_over_RT = D / (GAS_CONSTANT * T)
+        return quadratic_mixing(n, root_a, params["kij"]) / (GAS_CONSTANT * T)
+
+    def helmholtz(self, params: Params, T: Array, V: Array, n: Array) -> Array:
+        B, D_over_RT = self.covolume(params, n), self.D_over_RT(params, T, n)
         return repulsion(V, n, B) + attraction(V, B, D_over_RT, self.delta1, self.delta2)
+
+    def monotonic(self, params: Params, T: Array, x: Array) -> Array:
+        """A loop needs a/bRT to reach its critical value."""
+        ratio = self.D_over_RT(params, T, x) / self.covolume(params, x)
+        return (ratio >= 0) & (ratio < 0.98 * self.Omega_a / self.Omega_b)
 
     def max_density(self, params: Params, T: Array, x: Array) -> Array:
         return 1 / self.covolume(params, x)
 
     def definition(self) -> Definition:
         parameters = (*CRITICAL_POINT, Parameter("omega"), KIJ)
-        return Definition(Equation(self.helmholtz, self.max_density), parameters)
+        return Definition(
+            Equation(self.helmholtz, self.max_density, monotonic=self.monotonic), parameters
+        )

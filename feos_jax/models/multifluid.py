@@ -41,9 +41,9 @@ def reducing_point(params: Params, x: Array) -> tuple[Array, Array]:
 def _analytic_terms(params: Params, tau: Array, delta: Array) -> Array:
     """Each τ^t δ^d exp(-β (τ - γ)² - a polynomial in δ)."""
     in_tau = params["t"] * jnp.log(tau) - params["beta"] * (tau - params["gamma"]) ** 2
-    constant, *coefficients = jnp.unstack(params["damping"])
-    damping = total(c * delta**k for k, c in enumerate(coefficients, 1))
-    return jnp.exp(in_tau - constant + params["d"] * jnp.log(delta) - damping)
+    powers = jnp.stack([delta**k for k in range(len(params["damping"]))])
+    damping = jnp.sum(params["damping"] * powers[:, None], 0)
+    return jnp.exp(in_tau + params["d"] * jnp.log(delta) - damping)
 
 
 def _nonanalytic_terms(params: Params, tau: Array, delta: Array) -> Array:

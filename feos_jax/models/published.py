@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
-from feos_jax.models.model import Model, ModelInfo
+from feos_jax.models.model import Model, ModelInfo, Params
 from feos_jax.models.parameter_file import load
 from feos_jax.models.parameters import suggestion
 from feos_jax.models.pure import REFERENCE_STATE, component_names, pure_data
@@ -34,7 +34,7 @@ def model(
         chosen, parameter_set.by_component("molar_mass"), parameter_set.by_component("ideal_cp")
     )
     ideal_gas = ideal_gas.shifted(*(parameter_set.array(p, chosen) for p in REFERENCE_STATE))
-    eos = Model(params, molar_mass, ideal_gas, equation, chosen, info)
+    eos = Model(cast(Params, params), molar_mass, ideal_gas, equation, chosen, info)
     return eos.with_params(**overrides)
 
 

@@ -46,7 +46,7 @@ def _compile(kernel: Kernel, types: tuple[Any, ...], platform: str) -> _Compiled
         buffers = jax.tree.map(lambda output: _with_points(output, program.block), outputs)
         run = jax.jit(partial(loop, kernel, program), donate_argnums=1)
         lowered = run.lower(np.int64(0), buffers, *_block_types(kernel, types, program.block))
-        return lowered.compile(), (outputs, program.block, program.lanes)
+        return lowered.compile(program.compiler_options), (outputs, program.block, program.lanes)
 
     executable, layout = store.fetch((kernel, types, platform), build)
     return _Compiled(executable, *layout)
@@ -74,7 +74,9 @@ def _compile_sharded(
     )
     counts = jax.ShapeDtypeStruct((mesh.size,), np.int64)
     lowered = run.lower(counts, *_block_types(kernel, types, program.block * mesh.size))
-    return _Compiled(lowered.compile(), program.outputs, program.block, program.lanes)
+    return _Compiled(
+        lowered.compile(program.compiler_options), program.outputs, program.block, program.lanes
+    )
 
 
 def run_in_blocks(kernel: Kernel, arrays: Sequence[Any]) -> Any:

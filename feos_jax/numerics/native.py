@@ -29,6 +29,7 @@ _SUPPORTED = frozenset(
 )
 # XLA hands larger reductions to a library.
 _LARGEST_REDUCTION = 4096
+_LONG_SUM = 32
 
 
 def _operations(jaxpr: Jaxpr) -> Iterator[JaxprEqn]:
@@ -48,6 +49,23 @@ def obstacles(jaxpr: Jaxpr, lanes: int = 1) -> set[str]:
         if (name := operation.primitive.name) not in _SUPPORTED
         or (name.startswith("reduce") and lanes * _size(operation) >= _LARGEST_REDUCTION)
     }
+
+
+def compiler_options(jaxpr: Jaxpr) -> dict[str, Any]:
+    """Sums over many terms compile several times faster, and run no slower, left as loops."""
+    if not any(
+        op.primitive.name == "reduce_sum" and _longest_axis(op) > _LONG_SUM
+        for op in _operations(jaxpr)
+    ):
+        return {}
+    return {
+        "xla_disable_hlo_passes": "tree_reduction_rewriter",
+        "xla_backend_optimization_level": 1,
+    }
+
+
+def _longest_axis(operation: JaxprEqn) -> int:
+    return max(getattr(operation.invars[0].aval, "shape", ()), default=1)
 
 
 def is_straight(jaxpr: Jaxpr, longest: int) -> bool:

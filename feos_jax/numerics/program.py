@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -51,6 +51,7 @@ class Program:
     block: int
     lanes: int
     is_native: bool
+    compiler_options: dict[str, Any] = field(default_factory=dict)
 
     def blank(self, size: int) -> Any:
         """Room for the results of `size` points."""
@@ -71,7 +72,7 @@ def trace(function: Callable[..., Any], types: tuple[Any, ...], platform: str) -
         return Program(jitted, outputs, block, _FALLBACK_LANES, is_native=False)
     vectorize = native.is_straight(jaxpr, _LONGEST_VECTORIZED_PROGRAM)
     lanes = _VECTOR_LANES if vectorize and not native.obstacles(jaxpr, _VECTOR_LANES) else 1
-    return Program(jitted, outputs, block, lanes, is_native=True)
+    return Program(jitted, outputs, block, lanes, True, native.compiler_options(jaxpr))
 
 
 def loop(kernel: Kernel, program: Program, count: Any, results: Any, *arrays: Array) -> Any:

@@ -70,8 +70,10 @@ def _read(path: Path) -> tuple[Any, Any]:
 
 
 def _load(content: bytes) -> tuple[Any, Any]:
-    serialized, data = pickle.loads(content)
-    return deserialize_and_load(*serialized, execution_devices=jax.local_devices()[:1]), data
+    (code, inputs, outputs), data = pickle.loads(content)
+    return deserialize_and_load(
+        code, inputs, outputs, execution_devices=jax.local_devices()[:1]
+    ), data
 
 
 def _write(path: Path, executable: Any, data: Any) -> None:

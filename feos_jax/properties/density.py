@@ -81,10 +81,13 @@ def _walk(isotherm: Isotherm, start: _Walk, limit: Array) -> _Walk:
     return lax.while_loop(lambda w: ~w.done, step, start)
 
 
-def _branch_roots(isotherm: Isotherm, ideal: Array, limit: Array, phase: Array | int) -> Root:
+def _branch_roots(
+    isotherm: Isotherm, ideal: Array, limit: Array, phase: Array | int, is_monotonic: Array
+) -> Root:
     """The molar densities on the vapour and the liquid branch. They may be one and the same.
 
-    Once the branch that `phase` prefers has a root, the other is left alone.
+    Once the branch that `phase` prefers has a root, the other is left alone. An isotherm that is
+    known to have no loop needs no walk at all.
     """
 
     def walk(settled: Array, is_liquid: Array) -> tuple[Array, _Walk]:
@@ -100,10 +103,10 @@ def _branch_roots(isotherm: Isotherm, ideal: Array, limit: Array, phase: Array |
             iterations=jnp.array(0),
         )
         end = _walk(isotherm, start, limit)
-        return end.found & (phase != 0), end
+        return settled | (end.found & (phase != 0)), end
 
     liquid_first = jnp.asarray(phase > 0)
-    _, walks = lax.scan(walk, jnp.array(False), jnp.stack([liquid_first, ~liquid_first]))
+    _, walks = lax.scan(walk, is_monotonic, jnp.stack([liquid_first, ~liquid_first]))
     vapor = jax.tree.map(lambda both: jnp.where(liquid_first, both[1], both[0]), walks)
     liquid = jax.tree.map(lambda both: jnp.where(liquid_first, both[0], both[1]), walks)
 
@@ -111,9 +114,8 @@ def _branch_roots(isotherm: Isotherm, ideal: Array, limit: Array, phase: Array |
     above = ~liquid.found & ~liquid.on_branch & (liquid.excess < 0) & (liquid.slope > 0)
     between = ~vapor.found & ~liquid.found & (ideal > 0)
     low, high = jnp.where(above, liquid.next_density, vapor.density), liquid.density
-    rest = bracketed_newton(
-        isotherm, low, high, (low + high) / 2, needed=above | between, noise=1e-14 * ideal
-    )
+    start = jnp.where(is_monotonic, jnp.minimum(ideal, limit / 2), (low + high) / 2)
+    rest = bracketed_newton(isotherm, low, high, start, needed=above | between, noise=1e-14 * ideal)
     dense = jnp.where(liquid.found, liquid.next_density, rest.x)
     return Root(
         jnp.stack([vapor.next_density, dense]), jnp.stack([vapor.found, liquid.found | rest.found])
@@ -132,7 +134,8 @@ def solve_density(
         phase = jnp.where((phase == 0) & jnp.any((x > 0) & ~surface.model.is_volatile), 1, phase)
     energy, ideal = surface.at_composition(x), p / surface.RT
     isotherm = _isotherm(energy, ideal)
-    densities, found = _branch_roots(isotherm, ideal, surface.max_density(x), phase)
+    is_monotonic = surface.model.is_monotonic(surface.T, x)
+    densities, found = _branch_roots(isotherm, ideal, surface.max_density(x), phase, is_monotonic)
 
     def liquid_has_lower_gibbs_energy() -> Array:
         gibbs = jax.vmap(energy)(1 / densities) + jnp.log(densities) + ideal / densities
