@@ -15,15 +15,15 @@ from feos_jax import plot
 from feos_jax.app.fields import Fluid
 from feos_jax.cli.source import as_input_error
 from feos_jax.inclusions import Inclusions
+from feos_jax.io.errors import InputError
 from feos_jax.plot.pressure_temperature import Plane
 from feos_jax.plot.triangle import CORNERS
 from feos_jax.plot.wording import mixture, scales, volume
 
 FORMATS = ("svg", "png", "pdf", "csv")
+MAX_ISOCHORES = 200
 _UNITS = ("°C", "MPa")
 _celsius, _megapascals = scales(*_UNITS)
-_HOTTEST = 773.15  # K, where isochores end unless an inclusion needs more
-_MOST_ISOCHORES = 200
 _MARK = {"marker": "*", "markersize": 14, "color": "gold", "markeredgecolor": "black", "zorder": 9}
 
 Point = fj.State | fj.Equilibrium
@@ -116,22 +116,11 @@ def draw(kind: str, fluid: Fluid, point: Point, suffix: str) -> bytes:
 
 
 def draw_inclusions(inclusions: Inclusions) -> bytes:
-    """An SVG of the first isochores, coloured by the kind of inclusion."""
-    hottest = np.nanmax([_HOTTEST, *inclusions.Th + 100, *inclusions.T_trap + 50])
-    T, p = inclusions.curves(hottest)
-    ax, rows = _new_axes(), np.flatnonzero(inclusions.ok)
-    plane = Plane(ax, *_UNITS)
-    for row in rows[:_MOST_ISOCHORES]:
-        plane.series(inclusions.kind[row])
-        for kind, own_T, own_p in (
-            ("isochore", T, p),
-            ("homogenization", inclusions.Th, inclusions.ph),
-            ("trapping", inclusions.T_trap, inclusions.p_trap),
-        ):
-            position = _celsius(own_T[row]), _megapascals(own_p[row])
-            plane.draw(kind, *position, inclusions.in_range[row])
-    cut = f" of the first {_MOST_ISOCHORES} inclusions" if len(rows) > _MOST_ISOCHORES else ""
-    return _rendered(plane.finish(f"Isochores{cut}"), "svg")
+    """Their isochores as SVG."""
+    if len(inclusions) > MAX_ISOCHORES:
+        raise InputError(f"a diagram takes at most {MAX_ISOCHORES} inclusions")
+    with as_input_error():
+        return _rendered(plot.inclusions(inclusions, ax=_new_axes()), "svg")
 
 
 def _new_axes() -> Axes:
@@ -141,16 +130,7 @@ def _new_axes() -> Axes:
 
 def _rendered(ax: Axes, suffix: str) -> bytes:
     """With the legend below, since the page has more height than width to spare."""
-    if legend := ax.get_legend():
-        ax.legend(
-            legend.legend_handles,
-            [text.get_text() for text in legend.get_texts()],
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.13),
-            ncols=3,
-            frameon=False,
-            fontsize="small",
-        )
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3, frameon=False, fontsize=8)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"diagram.{suffix}"
         plot.save(ax, path)
@@ -162,7 +142,6 @@ def _mark(ax: Axes, x: Any, y: Any) -> None:
     x_limits, y_limits = _reaching(ax.get_xlim(), x), _reaching(ax.get_ylim(), y)
     ax.plot(x, y, linestyle="none", label="result", clip_on=False, **_MARK)  # type: ignore[arg-type]
     ax.set(xlim=x_limits, ylim=y_limits)
-    ax.legend()
 
 
 def _reaching(limits: tuple[float, float], values: Any) -> tuple[float, float]:

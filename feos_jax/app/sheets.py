@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from feos_jax.app.answer import number
+from feos_jax.app.diagrams import MAX_ISOCHORES
 from feos_jax.app.fields import Field, FieldError, blaming, read_value, typed
 from feos_jax.cli.inclusions import Report, process
 from feos_jax.cli.summary import rows_text
@@ -67,6 +68,8 @@ def preview(report: Report) -> dict[str, Any]:
         warnings.append(f"{failed - _LISTED_FAILURES:,} more failed; see the column problem.")
     if len(result) > _SHOWN_ROWS:
         notes.append(f"These are the first {_SHOWN_ROWS} rows; the downloads hold all.")
+    if len(result) > MAX_ISOCHORES:
+        notes.append(f"There is no diagram of more than {MAX_ISOCHORES} inclusions.")
     if outside := int(np.sum(result.ok & ~result.in_range)):
         warnings.append(f"{rows_text(outside)} outside a model's range; see the column note.")
     return {
@@ -74,6 +77,7 @@ def preview(report: Report) -> dict[str, Any]:
         "header": header,
         "rows": list(zip(*(columns[name] for name in header), strict=True)),
         "failed": np.flatnonzero(~result.ok[:_SHOWN_ROWS]).tolist(),
+        "drawable": failed < len(result) <= MAX_ISOCHORES,
         "warnings": warnings,
         "notes": notes,
     }

@@ -165,7 +165,7 @@ def upload(client, content, **fields):
         (b"%PDF-1.7", {}, "a PDF document"),
         (b"Tm_ice_C,Th_C\n", {}, "no rows"),
         (b"Tm_ice_C,Th_C\n-5,250\n", {"trapping": "400"}, "needs a number and a unit"),
-        (b"Tm_ice_C,Th_C\n-5,250\n", {"trapping": "-2 kbar"}, "not above zero"),
+        (b"Tm_ice_C,Th_C\n-5,250\n", {"trapping": "-2 kbar"}, "is not above"),
         (b"Tm_ice_C,Th_C\n-5,250\n", {"sigma": "two"}, "Uncertainties are written like"),
     ],
 )

@@ -40,7 +40,6 @@ function show(body, { summary, header, rows, failed, warnings, notes }) {
       ...result.dataset.formats.split(" ").map((format) => downloadButton(body, format))),
     ...paragraphs("warning", warnings), grid, ...paragraphs("note", notes),
   );
-  return failed.length < rows.length;
 }
 
 form.addEventListener("submit", (event) => {
@@ -51,7 +50,9 @@ form.addEventListener("submit", (event) => {
     try {
       const body = await snapshot();
       const preview = await (await post("/inclusions", body, status, "Calculating")).json();
-      if (!wanted() || !show(body, preview)) return;
+      if (!wanted()) return;
+      show(body, preview);
+      if (!preview.drawable) return;
       const svg = await (await post("/inclusions/diagram", body, status, "Drawing")).text();
       result.append(picture(svg, "The isochores of the inclusions"));
     } catch (error) {
