@@ -15,6 +15,7 @@ import typer
 import feos_jax as fj
 from feos_jax.cli.conditions import QUANTITIES, choose, keywords
 from feos_jax.cli.exits import ExitCode, guarded
+from feos_jax.cli.inclusions import process
 from feos_jax.cli.request import ModelOption, Request, amount_cell, amount_texts
 from feos_jax.cli.source import as_input_error, open_source
 from feos_jax.cli.table import _axis, _compositions
@@ -45,6 +46,8 @@ Temperatures = Annotated[str, _option("--T", "VALUES", "500C, or several as in 4
 Pressures = Annotated[str, _option("--p", "VALUES", "2kbar, or several as in 1kbar,2kbar", "--P")]
 TRange = Annotated[str | None, _option("--T", "LOW:HIGH", "150C:375C, 150C: or :375C")]
 PRange = Annotated[str | None, _option("--p", "LOW:HIGH", "0bar:2kbar or :2kbar", "--P")]
+LabelColumn = Annotated[str | None, _option("--label", "COLUMN", "Equal labels share a colour.")]
+Sheet = Annotated[str | None, _option("--sheet", "NAME", "The sheet of a workbook.")]
 
 
 @dataclass
@@ -154,6 +157,14 @@ def _system(model: str, components: str) -> fj.Model:
     return fj.model(model, [name.strip() for name in components.split(",")])
 
 
+def _cells(label: str | None, names: list[str], columns: list[Any]) -> list[str] | None:
+    if label is None:
+        return None
+    if label not in names:
+        raise InputError(f"--label: no column is named {label!r}; there are {', '.join(names)}")
+    return as_text(columns[names.index(label)]).to_pylist()
+
+
 def _labelled(picture: Picture, quantity: Quantity, values: np.ndarray) -> list[tuple[float, Any]]:
     """Each value with its entry in the legend, which a single one does not need."""
     from feos_jax.plot.wording import scales
@@ -257,28 +268,24 @@ def isochores(
     picture: Picture,
     model: ModelOption,
     file: Annotated[Path, typer.Argument(help="A table of compositions with v or density.")],
-    label: Annotated[
-        str | None, _option("--label", "COLUMN", "Names the rows; equal names share a colour.")
-    ] = None,
+    label: LabelColumn = None,
     balance: Annotated[str | None, _option("--balance", "COMPONENT", "Makes up the rest.")] = None,
-    sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet of a workbook.")] = None,
+    sheet: Sheet = None,
     metastable: Annotated[bool, typer.Option(help="Go on to the spinodal as well.")] = False,
     temperature: TRange = None,
     pressure: PRange = None,
 ) -> None:
     """The isochores of inclusions whose composition and molar volume are known."""
     picture.protect(file)
-    options = {"T": _limits(TEMPERATURE, temperature), "p": _limits(PRESSURE, pressure)}
-    options |= {"metastable": metastable, **picture.on_axes}
+    T, p = _limits(TEMPERATURE, temperature), _limits(PRESSURE, pressure)
+    options = {"T": T, "p": p, "metastable": metastable, **picture.on_axes}
     request = Request(file, model, None, {}, ReadOptions(sheet=sheet, balance=balance))
     inclusions = []
     with open_source(request, QUANTITIES) as source:
-        given, names = choose(source, ("v",)), source.table.names
-        if label is not None and label not in names:
-            raise InputError(f"--label: no column is named {label!r}; there are {', '.join(names)}")
+        given = choose(source, ("v",))
         for rows, states in source.batches(given):
             v = keywords(source, states, given)["v"]
-            cells = as_text(rows.columns[names.index(label)]).to_pylist() if label else None
+            cells = _cells(label, source.table.names, rows.columns)
             for k, number in enumerate(rows.numbers):
                 if faults := rows.faults.messages.get(k):
                     picture.failures.append(f"row {number}: {'; '.join(faults)}")
@@ -292,3 +299,29 @@ def isochores(
             fj.plot.isochores(source.eos, volume, z, labels=[name], **options)
         except ValueError as error:
             picture.failures.append(f"row {number}: {error}")
+
+
+@_drawing
+def inclusions(
+    picture: Picture,
+    file: Annotated[Path, typer.Argument(help="A sheet as `feos-jax inclusions` reads it.")],
+    label: LabelColumn = None,
+    model: Annotated[
+        str | None, _option("--model", "NAME", "For rows of known composition and volume.", "-m")
+    ] = None,
+    quartz: Annotated[bool, typer.Option("--quartz", help="Correct for a quartz host.")] = False,
+    sheet: Sheet = None,
+    temperature: TRange = None,
+    pressure: PRange = None,
+) -> None:
+    """The isochores and trapping conditions of inclusions, from their microthermometry."""
+    picture.protect(file)
+    T, p = _limits(TEMPERATURE, temperature), _limits(PRESSURE, pressure)
+    host = "quartz" if quartz else None
+    report = process(file, reading=ReadOptions(sheet=sheet), model=model, host=host)
+    for note in report.notes:
+        say(note, "dim")
+    picture.failures += [f"row {number}: {problem}" for number, problem in report.problems.items()]
+    cells = _cells(label, report.table.schema.names, report.table.columns)
+    labels = cells and [cell or "no label" for cell in cells]
+    fj.plot.inclusions(report.inclusions, labels=labels, T=T, p=p, **picture.on_axes)

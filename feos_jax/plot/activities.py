@@ -89,6 +89,6 @@ def _checked_ends(model: Model, T: float, p: float, ends: Any) -> np.ndarray:
     if not (np.all(ends >= 0) and np.all((totals > 0) & (totals < np.inf))):
         raise ValueError(f"ends must be compositions with no negative amount: {ends.tolist()}")
     ends = np.asarray(ends / totals)
-    if np.allclose(*ends, atol=0):
+    if np.allclose(ends[0], ends[1], atol=0):
         raise ValueError("the two ends are the same fluid")
     return ends

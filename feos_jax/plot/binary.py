@@ -64,7 +64,7 @@ def _section(
     canvas.series(label)
     for segment in diagram.segments:
         x, y = place(segment)
-        canvas.shade(*(np.append(sides[:, 0], sides[::-1, 1]) for sides in (x, y)), "two phases")
+        canvas.shade(np.append(x[:, 0], x[::-1, 1]), np.append(y[:, 0], y[::-1, 1]), "two phases")
         for side in 0, 1:
             canvas.draw("binodal", x[:, side], y[:, side], segment.in_range)
         for at, end in zip((0, -1), segment.ends, strict=True):

@@ -126,7 +126,8 @@ class Canvas:
 
     def shade(self, x: Any, y: Any, label: str | None, colour: str = BLUE) -> None:
         is_new = all(patch.get_label() != label for patch in self.ax.patches)
-        style = {"color": self._colour or colour, "alpha": 0.1, "linewidth": 0, "zorder": 0}
+        colour = self._colour or colour
+        style: dict[str, Any] = {"color": colour, "alpha": 0.1, "linewidth": 0, "zorder": 0}
         self.ax.fill(x, y, label=label if is_new and not self._colour else None, **style)
 
     def mark(self, diagram: Diagram, place: Place) -> None:

@@ -57,7 +57,7 @@ def save(drawing: Axes | Figure, *paths: str | os.PathLike[str], dpi: float = 30
         if path.suffix.lower() in _TABLES:
             _write_table(curves(drawing), path)
         else:
-            _write_picture(drawing.figure.figure, path, dpi)  # type: ignore[union-attr]
+            _write_picture(drawing.figure.figure, path, dpi)
 
 
 def _write_table(columns: Columns, path: Path) -> None:

@@ -146,7 +146,7 @@ def isochores(
 def checked_limits(name: str, limits: Limits) -> tuple[float | None, float | None]:
     if limits is None:
         return None, None
-    if np.shape(limits) != (2,):
+    if np.asarray(limits, object).shape != (2,):
         raise ValueError(f"{name} must be the limits (lowest, highest), not {limits!r}")
     given = [limit for limit in limits if limit is not None]
     if not (np.isfinite(given).all() and np.all(np.diff(given) > 0)):
@@ -214,7 +214,7 @@ def _name_isochore(plane: Plane, path: Diagram, text: str) -> None:
     (left, right), (bottom, top) = plane.ax.get_xlim(), plane.ax.get_ylim()
     stable = [segment for segment in path.segments if segment.kind != "metastable"]
     for segment in reversed(stable):
-        x = np.linspace(*plane.T(segment.T[[0, -1]]), 500)
+        x = plane.T(np.linspace(segment.T[0], segment.T[-1], 500))
         y = np.interp(x, plane.T(segment.T), plane.p(segment.p))
         (seen,) = np.nonzero((left < x) & (x < right) & (bottom < y) & (y < top))
         if len(seen) > 2:

@@ -40,6 +40,17 @@ def test_isochores_name_the_bad_rows_and_draw_the_rest(tmp_path):
     assert "is the input file" in draw("isochores", sheet, "-o", sheet).stderr
 
 
+def test_inclusions_are_drawn_from_a_sheet(tmp_path):
+    sheet, table = tmp_path / "in.csv", tmp_path / "out.csv"
+    header = "id,x_H2O,x_CO2,v_cm3_per_mol,Th_C,T_trap_C\n"
+    sheet.write_text(header + "a,.9,.1,60.8016,290,400\nb,.9,.1,60,29O,400\n")
+    result = draw("inclusions --label id", sheet, "-o", table)
+    assert (result.exit_code, "row 3" in result.stderr) == (1, True)
+    (start,) = rows(table, "homogenization")
+    assert float(start["p_Pa"]) == pytest.approx(16.826e6, rel=1e-3)
+    assert {row["label"] for row in rows(table, "isochore")} == {"a"}
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
