@@ -103,7 +103,7 @@ class State:
         return to_jax(as_array(self.status) == Status.OK)
 
     def properties(self, *names: str) -> dict[str, Array]:
-        """Several properties at once, which shares their work and their compilation."""
+        """Several properties by name."""
         for name in names:
             check_choice("a property", name, [*Point._fields, *_PROPERTIES])
         known = self.__dict__.setdefault("_known", self._point._asdict())
@@ -141,8 +141,15 @@ class State:
             return jax.vmap(lambda state: state._compute(names))(self)
         pressures = {_PROPERTIES[name].pure_at for name in names}
         pure = {at: self._pure_components(at) for at in pressures if at is not None}
-        evaluate = bound(_evaluate, names=names)
-        return pointwise(evaluate, self.shape, self.model.unlabelled(), self._point, pure)
+        model = self.model.unlabelled()
+
+        # One kernel each: compile time grows faster than a kernel's size, and these are reused.
+        def compute(name: str) -> Array:
+            at = _PROPERTIES[name].pure_at
+            phases = (self._point,) if at is None else (self._point, pure[at])
+            return pointwise(bound(_evaluate, name=name), self.shape, model, *phases)
+
+        return {name: compute(name) for name in names}
 
     def _pure_components(self, at: str) -> Point:
         T, p = as_array(self.T)[..., None], as_array(self.p)[..., None]
@@ -165,14 +172,8 @@ def _spread(model: Model, stacked: int, shape: Shape) -> Model:
 _PROPERTIES = {name: item for name, item in vars(State).items() if isinstance(item, _Property)}
 
 
-def _evaluate(
-    model: Model, point: Point, pure: dict[str, Point], names: tuple[str, ...]
-) -> dict[str, Array]:
-    def value(item: _Property) -> Array:
-        references = () if item.pure_at is None else (pure[item.pure_at],)
-        return jax.numpy.where(point.T > 0, item.formula(model, point, *references), np.nan)
-
-    return {name: value(_PROPERTIES[name]) for name in names}
+def _evaluate(model: Model, point: Point, *pure: Point, name: str) -> Array:
+    return jax.numpy.where(point.T > 0, _PROPERTIES[name].formula(model, point, *pure), np.nan)
 
 
 def _solve_T_p(model: Model, shape: Shape, points: list[Any], phase: str) -> spec.Solved:

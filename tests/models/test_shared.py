@@ -114,7 +114,6 @@ def case(request):
 
 
 def evaluate(eos, **conditions):
-    """Always the same properties, so that each model compiles them once."""
     state = fj.state(eos, **conditions)
     assert np.all(state.ok)
     values = state.properties(*SCALARS, *VECTORS)
