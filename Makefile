@@ -3,14 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format types bench
+.PHONY: demo test test-slow lint format types bench
 
 demo: $(VENV)/.installed
 	$(BIN)/feos-jax props examples/data/bakker1999.csv --model bowers-helgeson
 
 # The tests of one file stay in one process, where they share compiled code.
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -n 2 --dist loadscope $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadscope -m 'not slow' $(ARGS)
+
+test-slow: $(VENV)/.installed-test
+	$(BIN)/python -m pytest -n 2 --dist loadscope -m slow $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -24,7 +27,7 @@ types: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 bench: $(VENV)/.installed-bench
-	$(BIN)/python benchmarks/properties.py $(ARGS)
+	$(BIN)/python benchmarks/speed.py $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
