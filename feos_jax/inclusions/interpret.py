@@ -137,9 +137,13 @@ def interpret(
         T, p = trapping(lines, fluid, m, setting, log)
         X = fluid.x["NaCl"] / (fluid.x["NaCl"] + fluid.x["H2O"])
         log.refuse((kind == "H2O-NaCl") & unmixes(T, p, X), "the fluid would boil where trapped")
+        # A model that finds no Th may see two phases throughout, or again above its Th.
+        modelled = find_Th & np.isnan(m["Th"]) & (kind != "carbonic")
+        log.refuse(lines.splits(only(modelled, T), p, fluid), "the model unmixes it where trapped")
         T, p = only(log.problem == "", (T, p))
         log.extrapolated(~lines.in_range(T, p, fluid), "trapping is outside the model's range")
-        halite = driesner.halite_saturated(*merged(np.isnan(T), (fluid.Th, fluid.ph), (T, p)), X)
+        T_last, p_last = merged(np.isnan(T), (fluid.Th, fluid.ph), (T, p))
+        halite = driesner.halite_saturated(T_last, p_last, X)
         halite &= (kind != "H2O-NaCl") | (fluid.Th + 1 < T)
         log.extrapolated(halite, "past halite saturation, of which the equation knows nothing")
         numbers = _numbers(fluid, T, p, setting)
@@ -257,7 +261,7 @@ def _fluids(
         corrected = ", in quartz" if in_quartz else ""
         log.name(f"isochore from {equation.name}{corrected}", rows & (found.v == found.v))
     lines = Isochores(equations, len(missing), in_quartz)
-    # With no bubble left at Th, or with an estimated volume, ph is the isochore's own.
+    # If both the volume and Th were measured, ph is the isochore's own.
     lacking = np.asarray((fluid.ph != fluid.ph) & (fluid.Th >= lines.limit("T_min")))
     if lacking.any():
         ph = lines.pressure(only(lacking, fluid.Th), fluid)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from feos_jax.equilibrium.flash import is_stable
 from feos_jax.inclusions import driesner
 from feos_jax.inclusions.correlations import isochore_slope, quartz_volume, salinity_of
 from feos_jax.inclusions.roots import root
@@ -130,6 +131,16 @@ class Isochores:
                 found = state_of(equation.eos, only(rows, T), v, fluid.x)
                 inside &= np.asarray(found.in_range) | ~np.asarray(found.ok)
         return inside
+
+    def splits(self, T: Any, p: Any, fluid: Fluid) -> np.ndarray:
+        """Where a model that is meant for equilibria has more than one phase."""
+        split, v = np.zeros(self.size, bool), self.volume(T, p, fluid)
+        for rows, equation in self.equations:
+            eos, asked = equation.eos, rows & np.isfinite(T + p)
+            if eos is not None and asked.any() and not eos.info.equilibrium_warning:
+                stable = is_stable(eos, T=only(asked, T), v=v, x=amounts(eos, fluid.x))
+                split |= asked & ~np.asarray(stable)
+        return split
 
     def reordered(self, order: np.ndarray) -> "Isochores":
         return replace(self, equations=[(rows[order], eq) for rows, eq in self.equations])

@@ -142,13 +142,19 @@ def _brine_ph(Th: Any, X: Any, mode: str, log: Log) -> Any:
     return merged(driesner.is_subcritical(Th) & (X < 1e-12) & (ph != ph), high, ph)
 
 
-def _with_halite(T: Any, X: Any) -> tuple[Any, Any]:
-    """The molar volume and pressure of halite + liquid as the bubble goes."""
-    p = driesner.three_phase_pressure(T)
-    dissolved = driesner.liquidus(T, p)
-    solid = (X - dissolved) / (1 - dissolved)
-    halite = molar_mass(["NaCl"])[0] / driesner.halite_density(T, p)
-    return solid * halite + (1 - solid) * driesner.molar_volume(T, p, dissolved), p
+def _halite_last_ph(Tm: Any, Th: Any) -> Any:
+    """Where the liquidus has the volume that halite + liquid had as the bubble went."""
+
+    def swelling(p: Any, Tm: Any, Th: Any) -> Any:
+        X, p_bubble = driesner.liquidus(Tm, p), driesner.three_phase_pressure(Th)
+        dissolved = driesner.liquidus(Th, p_bubble)
+        solid = (X - dissolved) / (1 - dissolved)
+        halite = molar_mass(["NaCl"])[0] / driesner.halite_density(Th, p_bubble)
+        before = solid * halite + (1 - solid) * driesner.molar_volume(Th, p_bubble, dissolved)
+        return driesner.molar_volume(Tm, p, X) / before - 1
+
+    highest = np.full(np.shape(Tm), driesner.P_MAX)
+    return root(swelling, driesner.three_phase_pressure(Tm), highest, Tm, Th)
 
 
 def brine(case: Case, m: Values, choices: Choices, log: Log) -> tuple[Fluid, Equation]:
@@ -165,13 +171,14 @@ def brine(case: Case, m: Values, choices: Choices, log: Log) -> tuple[Fluid, Equ
     log.name(f"homogenization to {mode}{'' if case.mode else ', assumed'} ({equation.name})")
     last = m["Tm_halite"] > Th
     log.refuse(last & (mode != "liquid"), "halite can dissolve last only in a liquid")
-    ph = merged(last, np.nan, _brine_ph(Th, X, mode, log.within(~last)))
-    v, p = driesner.molar_volume(Th, ph, X, phase), ph
+    ph = _brine_ph(Th, X, mode, log.within(~last))
     if case.has("Tm_halite"):
-        v, p = merged(last, _with_halite(Th, X), (v, p))
+        Th, ph = merged(last, (m["Tm_halite"], _halite_last_ph(m["Tm_halite"], Th)), (Th, ph))
+        log.refuse(last & (ph != ph), "halite would dissolve at no pressure up to 500 MPa")
+    v = driesner.molar_volume(Th, ph, X, phase)
     log.refuse(v != v, "no fluid of this salinity homogenizes at Th in this mode")
     log.refuse(
-        (Th >= 873.15) & (p < 390.147e5) & (X > 0.1),
+        (Th >= 873.15) & (ph < 390.147e5) & (X > 0.1),
         "above 600 °C and below 39 MPa, the density of so salty a liquid is not known",
     )
     if choices.brine_isochore == "duan1995":
@@ -183,7 +190,7 @@ def brine(case: Case, m: Values, choices: Choices, log: Log) -> tuple[Fluid, Equ
             "Bodnar and Vityk's slopes are used from 50 to 700 °C, and up to 40 wt%",
         )
         equation = Equation.of_slope()
-    return Fluid(x, v, merged(last, m["Tm_halite"], Th), ph, Th, p), equation
+    return Fluid(x, v, Th, ph, Th, ph), equation
 
 
 def _saturated_gas(eos: Model, x: Values, Th: Any, mode: str, log: Log) -> tuple[Any, Any]:
@@ -243,7 +250,7 @@ def _completed(eos: Model, fluid: Fluid, case: Case, choices: Choices, log: Log)
         return fluid
     found = homogenization(eos, v=fluid.v, z=amounts(eos, fluid.x))
     log.name(f"Th from {eos.name}", found.ok)
-    log.remark(~found.ok, f"{eos.name} finds no Th, so the fluid is taken to be one phase")
+    log.remark(~found.ok, f"{eos.name} finds no Th")
     return fluid._replace(Th=as_array(found.T), ph=as_array(found.p))
 
 

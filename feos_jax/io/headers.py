@@ -103,7 +103,7 @@ def parse_measure(header: str, quantities: Sequence[Quantity]) -> Measure | None
             measure = Measure(quantity, rest.strip(" /-"), bool(measured), bracketed)
             # Joined forms count only where they are customary: TK, TC, Pbar, but not Tc or pc.
             joined = re.fullmatch(r"T[KC]|[Pp](k?bar|[kMG]Pa)", plain(header))
-            if rest[:1] in " /-°" or joined:
+            if rest[:1] in " /-°%" or joined:
                 return measure
     return None
 
