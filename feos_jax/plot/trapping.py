@@ -70,7 +70,6 @@ def inclusions(
             x = plane.T(result.T_trap[k] + spread_T * np.array([-1, 1, np.nan, 0, 0]))
             y = plane.p(result.p_trap[k] + spread_p * np.array([0, 0, np.nan, -1, 1]))
             plane.draw("standard deviation", x, y)
-    plane.ax.set_ylim(bottom=0, auto=None)
     plane.limit("x", plane.T, T)
     plane.limit("y", plane.p, p)
     return plane.finish("")
