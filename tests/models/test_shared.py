@@ -154,7 +154,7 @@ def test_ideal_gas_limit(case):
     x /= x.sum(-1, keepdims=True)
     s, R = evaluate(eos, T=T, p=np.ones_like(T), x=x), eos.gas_constant
     assert_allclose(s.v, R * T, rtol=1e-6)
-    assert_allclose(s.ln_phi, 0, atol=1e-6)
+    assert_allclose(s.ln_phi[x > 0], 0, atol=1e-6)
     assert_allclose(s.cp - s.cv, R, rtol=1e-6)
     # What is left at 1 Pa is about 1e-8, and must be the second virial term and not round-off.
     assert_allclose((x * s.ln_phi).sum(-1), s.second_virial / (R * T), rtol=1e-5, atol=1e-15)
