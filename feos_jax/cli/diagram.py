@@ -18,7 +18,7 @@ from feos_jax.cli.exits import ExitCode, guarded
 from feos_jax.cli.inclusions import process
 from feos_jax.cli.request import ModelOption, Request, amount_cell, amount_texts
 from feos_jax.cli.source import as_input_error, open_source
-from feos_jax.cli.table import _axis, _compositions
+from feos_jax.cli.table import grid_axis, grid_compositions
 from feos_jax.cli.terminal import progress_bar, say
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity
@@ -130,7 +130,7 @@ def _write(picture: Picture) -> ExitCode:
 
 
 def _values(quantity: Quantity, text: str | None, most: int = _MOST_CURVES) -> np.ndarray:
-    values = _axis(quantity, text) if text is not None else np.empty(0)
+    values = grid_axis(quantity, text) if text is not None else np.empty(0)
     if len(values) > most:
         raise InputError(f"--{quantity.name} takes at most {most} here, not {len(values)} values")
     return values
@@ -150,7 +150,7 @@ def _fluid(model: str, texts: list[str]) -> tuple[fj.Model, np.ndarray]:
     if len(dict(cells)) < len(cells):
         raise InputError("--x names a component twice")
     with open_source(Request(None, model, None, dict(cells), ReadOptions()), ()) as source:
-        return source.eos, _compositions(source)[0]
+        return source.eos, grid_compositions(source)[0]
 
 
 def _system(model: str, components: str) -> fj.Model:

@@ -46,7 +46,7 @@ def _spaced(text: str, read: Callable[[str], float]) -> np.ndarray:
     raise InputError(f"write {text!r} as one value, FIRST:LAST:COUNT or FIRST:LAST:COUNT:log")
 
 
-def _axis(quantity: Quantity, text: str) -> np.ndarray:
+def grid_axis(quantity: Quantity, text: str) -> np.ndarray:
     def in_si(value: str) -> float:
         header, number = measure_cell(quantity, value)
         measure = parse_measure(header, [quantity])
@@ -81,7 +81,7 @@ def _combinations(texts: list[str]) -> Table:
     return Table(list(headers), iter([batch]))
 
 
-def _compositions(source: Source) -> np.ndarray:
+def grid_compositions(source: Source) -> np.ndarray:
     parts = []
     for rows, states in source.batches(()):
         if faults := rows.faults.messages:
@@ -112,10 +112,10 @@ def table(
     """
     if bool(file) == bool(x):
         raise InputError("give the compositions either in a file or as in --x CO2=0:0.1:11")
-    T, p = _axis(TEMPERATURE, temperature), _axis(PRESSURE, pressure)
+    T, p = grid_axis(TEMPERATURE, temperature), grid_axis(PRESSURE, pressure)
     request = Request(file, model, output, {}, ReadOptions(balance=balance))
     with open_source(request, (), _combinations(x) if x else None) as source:
-        z = _compositions(source)
+        z = grid_compositions(source)
     for note in source.reader.notes:
         say(note)
     warn_about_equilibria(source)
