@@ -22,6 +22,7 @@ NAMES = {
 WATER = fj.model("multifluid", ["H2O"])
 PROPERTIES = ("cv", "speed_of_sound", "s", "u", "h")
 
+# Second-hand: checked against the copies in the tests of several public implementations.
 # IAPWS-95, Table 7: T in K, kg/m³; then MPa, and cv, w and s in kJ/(kg K) and m/s.
 CHECK_VALUES = """
 300 996.556   0.0992418352 4.13018112 1501.51914 0.393062643
