@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -130,7 +130,7 @@ def _new_axes() -> Axes:
 
 def _rendered(ax: Axes, suffix: str) -> bytes:
     """With the legend below, since the page has more height than width to spare."""
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3, frameon=False, fontsize=8)
+    plot.share_legend(cast(Figure, ax.figure))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"diagram.{suffix}"
         plot.save(ax, path)
