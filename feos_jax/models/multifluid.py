@@ -16,7 +16,7 @@ from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.model import Definition, Equation, Params, Tables
 from feos_jax.models.multifluid_terms import TERM_TABLES, pack_terms
 from feos_jax.models.parameters import Parameter
-from feos_jax.models.polynomials import total
+from feos_jax.models.polynomials import polynomial, total
 
 # Keeps 0/0 and ln 0 out of every derivative, and is lost in the round-off of anything else.
 _TINY = 1e-32
@@ -41,8 +41,8 @@ def reducing_point(params: Params, x: Array) -> tuple[Array, Array]:
 def _analytic_terms(params: Params, tau: Array, delta: Array) -> Array:
     """Each τ^t δ^d exp(-β (τ - γ)² - a polynomial in δ)."""
     in_tau = params["t"] * jnp.log(tau) - params["beta"] * (tau - params["gamma"]) ** 2
-    powers = jnp.stack([delta**k for k in range(len(params["damping"]))])
-    damping = jnp.sum(params["damping"] * powers[:, None], 0)
+    # Broadcast once, so that a gradient sums over the terms once and not for each power.
+    damping = polynomial(jnp.unstack(params["damping"]), jnp.broadcast_to(delta, in_tau.shape))
     return jnp.exp(in_tau + params["d"] * jnp.log(delta) - damping)
 
 
