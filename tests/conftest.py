@@ -1,9 +1,23 @@
-"""Gives each test run its own caches, which workers and subprocesses inherit."""
+"""Marks the slow tests, and gives each run caches that workers and subprocesses inherit."""
 
 import os
+import re
 import shutil
 import tempfile
 from pathlib import Path
+
+import pytest
+
+# Nearly all of a test's time is compilation, which the large models and other processes multiply.
+SLOW = re.compile(
+    r"duan|multifluid|electrolyte|inclusion|core_flood|reactive-transport|boiling_curves"
+    r"|decarbonation|runs\[docs/brines|test_devices|test_energy_flashes|tests/app/"
+)
+
+
+def pytest_itemcollected(item):
+    if SLOW.search(item.nodeid):
+        item.add_marker(pytest.mark.slow)
 
 
 def pytest_configure(config):
