@@ -28,7 +28,7 @@ class Case:
     """One job. `ours` takes whole arrays, and `peer` one row of each of `peer_inputs`.
 
     `convert` brings the peer's answers into our form, outside the timing. It is None where the
-    peer lacks the model, and does a like job for scale.
+    answers are not compared, and the peer only gives the scale.
     """
 
     name: str
@@ -82,8 +82,11 @@ def run(
     arguments = _options(description, points, peer_points)
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
-        results = [pool.submit(_measure, build, arguments).result() for build in builders]
-    _report(results, arguments)
+        results: list[Result] = []
+        try:
+            results.extend(pool.submit(_measure, build, arguments).result() for build in builders)
+        finally:
+            _report(results, arguments)
     return results
 
 
