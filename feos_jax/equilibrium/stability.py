@@ -43,7 +43,7 @@ def _is_permanent_gas(surface: Surface, x: Array) -> Array:
     return jnp.min(slopes) > _STIFF
 
 
-def _trials(mu: Array, known: Array, present: Array) -> tuple[Array, Array]:
+def _trials(model: Model, mu: Array, known: Array, present: Array) -> tuple[Array, Array]:
     """The amounts in the trial phases, and which of them are worth trying.
 
     First comes the ideal gas with the given fugacities, then its mirror image, rich in what is
@@ -66,6 +66,11 @@ def _trials(mu: Array, known: Array, present: Array) -> tuple[Array, Array]:
         present & (count > 1),
         *((~is_repeat[i] & ~is_repeat[j] & (count > 1))[None] for i, j in pairs),
     ]
+    if model.equation.salt_limits is not None:
+        # A strong brine can hide a weaker one, which trials from pure water overshoot.
+        brine = x[jnp.argmax(jnp.sum(known * model.molar_mass, 1))]
+        amounts.append((brine + (np.arange(len(mu)) == jnp.argmax(brine)))[None])
+        worthwhile.append((jnp.max(brine) < 0.8)[None])
     return jnp.concatenate(amounts), jnp.concatenate(worthwhile)
 
 
@@ -92,7 +97,7 @@ class _Progress(NamedTuple):
 def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> Verdict:
     """Look below the plane of potentials `mu` and pressure p, which the `known` phases touch."""
     present = jnp.any(known > 0, 0) & surface.model.is_volatile
-    amounts, worthwhile = _trials(mu, known, present)
+    amounts, worthwhile = _trials(surface.model, mu, known, present)
     densest, last = _normalized(known[jnp.argmax(jnp.sum(known, 1))]), len(worthwhile)
     ideal_gas = _normalized(present * amounts[0])
 

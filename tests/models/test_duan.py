@@ -5,6 +5,7 @@ from pathlib import Path
 
 import jax
 import jax.numpy as jnp
+import judge
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -59,6 +60,20 @@ def test_volumes_of_tables_6_to_8():
 def test_fugacity_coefficients_of_section_5():
     s = fj.state(SODIUM, T=723.15, p=2e8, x=[[6, 4, 0], [6, 4, 1]])
     assert_allclose(np.exp(s.ln_phi)[:, :2], [[0.316, 2.404], [0.222, 4.607]], rtol=0.03)
+
+
+def test_a_weak_brine_is_not_overlooked_beside_a_strong_one():
+    eos, T, p = (
+        fj.model("duan1995"),
+        np.array([573.3646, 573.2752, 578.8332]),
+        np.array([11530621.0, 14089410.0, 43446560.0]),
+    )
+    z = judge.normalized(
+        np.array([[536.84, 312.76, 150.39], [485.33, 393.92, 120.75], [331.64, 587.68, 80.678]])
+    )
+    eq = fj.flash(eos, T=T, p=p, z=z)
+    assert np.all(eq.ok)
+    assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
 
 
 def test_boiling_pressures_of_table_5():
