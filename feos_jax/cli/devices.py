@@ -10,6 +10,7 @@ import jax
 import typer
 
 from feos_jax.cli.exits import ExitCode
+from feos_jax.cli.signatures import with_parameters
 from feos_jax.io.errors import InputError
 from feos_jax.numerics.devices import spread
 
@@ -79,6 +80,4 @@ def spreadable(command: Callable[..., ExitCode]) -> Callable[..., ExitCode]:
             return command(**options)
 
     parameters = [*inspect.signature(command).parameters.values(), *added.values()]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    return with_parameters(run, parameters)

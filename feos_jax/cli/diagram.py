@@ -17,6 +17,7 @@ from feos_jax.cli.conditions import QUANTITIES, choose, keywords
 from feos_jax.cli.exits import ExitCode, guarded
 from feos_jax.cli.inclusions import process
 from feos_jax.cli.request import ModelOption, Request, amount_cell, amount_texts
+from feos_jax.cli.signatures import with_parameters
 from feos_jax.cli.source import as_input_error, open_source
 from feos_jax.cli.table import grid_axis, grid_compositions
 from feos_jax.cli.terminal import progress_bar, say
@@ -107,9 +108,7 @@ def _drawing(command: Callable[..., None]) -> Callable[..., None]:
         return _write(picture)
 
     parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared.values())]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    diagram.command()(guarded(run))
+    diagram.command()(guarded(with_parameters(run, parameters)))
     return command
 
 

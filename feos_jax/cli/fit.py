@@ -15,6 +15,7 @@ import feos_jax as fj
 from feos_jax.cli.devices import writes_output
 from feos_jax.cli.exits import ExitCode
 from feos_jax.cli.request import Request, table_command
+from feos_jax.cli.signatures import with_parameters
 from feos_jax.cli.source import as_input_error, open_source
 from feos_jax.cli.terminal import say
 from feos_jax.fitting.objective import LOSSES
@@ -43,9 +44,7 @@ def _writes_parameters(command: Any) -> Any:
         parameter.replace(annotation=output) if name == "output" else parameter
         for name, parameter in inspect.signature(command).parameters.items()
     ]
-    command.__signature__ = inspect.Signature(parameters)
-    command.__annotations__["output"] = output
-    return command
+    return with_parameters(command, parameters)
 
 
 @_writes_parameters

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from feos_jax.cli.exits import ExitCode
+from feos_jax.cli.signatures import with_parameters
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity, amount_unit
 from feos_jax.io.numbers import split_number
@@ -157,6 +158,4 @@ def table_command(command: Callable[..., ExitCode]) -> Callable[..., ExitCode]:
         return command(_request(**{name: options.pop(name) for name in shared}), **options)
 
     parameters = [*shared.values(), *own]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    return with_parameters(run, parameters)
