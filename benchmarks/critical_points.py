@@ -5,21 +5,14 @@ Neither library gets a first guess. ln T, ln v and ln p are compared.
 
 import numpy as np
 from harness import Case, run
-from thermopack.cubic import cubic
+from peng_robinson import twins
 
 import feos_jax as fj
-
-PEER_NAMES = {"CH4": "C1", "C2H6": "C2"}
 
 
 def _case(weights: dict[str, float], points: int, peer_points: int) -> Case:
     """Compositions come from a Dirichlet distribution with these weights."""
-    peer = cubic(",".join(PEER_NAMES.get(name, name) for name in weights), "PR")
-    indices = range(1, len(weights) + 1)
-    Tc, _, pc = np.transpose([peer.get_critical_parameters(i) for i in indices])
-    omega = np.array([peer.acentric_factor(i) for i in indices])
-    kij = np.array([[peer.get_kij(i, j) for j in indices] for i in indices])
-    eos = fj.model("pr", list(weights), Tc=Tc, pc=pc, omega=omega, kij=kij)
+    eos, peer = twins(weights)
     x = np.random.default_rng(0).dirichlet(list(weights.values()), points)
 
     def ours(x: np.ndarray) -> np.ndarray:

@@ -9,15 +9,13 @@ import time
 from itertools import product
 
 import numpy as np
+from peng_robinson import twins
 from scipy.optimize import least_squares
-from thermopack.cubic import cubic
 
 import feos_jax as fj
 
-SOLVENTS = {"H2O": "H2O", "CH3OH": "MEOH"}
-GASES = {"CO2": "CO2", "CH4": "C1", "N2": "N2", "C2H6": "C2", "O2": "O2"}
+SOLVENTS, GASES = ["H2O", "CH3OH"], ["CO2", "CH4", "N2", "C2H6", "O2"]
 PAIRS = list(product(SOLVENTS, GASES))
-PEER_NAMES = SOLVENTS | GASES
 TRUTH, NOISE, FEED = np.linspace(-0.1, 0.08, len(PAIRS)), 0.02, [0.5, 0.5]
 
 
@@ -25,7 +23,7 @@ class Peer:
     """thermopack's Peng-Robinson, with one binary model for each pair."""
 
     def __init__(self, T: np.ndarray, p: np.ndarray) -> None:
-        self.models = [cubic(",".join(PEER_NAMES[name] for name in pair), "PR") for pair in PAIRS]
+        self.models = [twins(pair)[1] for pair in PAIRS]
         self.states = np.stack([T, p], -1).tolist()
 
     def solubilities(self, kij: np.ndarray) -> np.ndarray:
@@ -39,14 +37,13 @@ class Peer:
 
 def model() -> fj.Model:
     """With thermopack's constants."""
-    peer, indices = cubic(",".join(PEER_NAMES.values()), "PR"), range(1, len(PEER_NAMES) + 1)
-    Tc, _, pc = np.transpose([peer.get_critical_parameters(i) for i in indices])
-    omega = np.array([peer.acentric_factor(i) for i in indices])
+    eos = twins([*SOLVENTS, *GASES])[0]
+    omega = np.array(eos.params["omega"])
     # Methanol's m follows the formula of 1978 here, and that of 1976 in thermopack.
     m = np.polyval([-0.26992, 1.54226, 0.37464], omega[1])
     roots = np.roots([0.016666, -0.164423, 1.48503, 0.379642 - m])
     omega[1] = roots[np.argmin(abs(roots - omega[1]))].real
-    return fj.model("pr", list(PEER_NAMES), Tc=Tc, pc=pc, omega=omega)
+    return eos.with_params(omega=omega, kij=np.zeros_like(eos.params["kij"]))
 
 
 def timed(function, repeats=1):

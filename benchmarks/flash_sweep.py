@@ -11,11 +11,10 @@ from dataclasses import dataclass, field
 import judge
 import numpy as np
 import peer_flash
-from thermopack.cubic import cubic
+import peng_robinson
 
 import feos_jax as fj
 
-_THERMOPACK_NAMES = {"CH4": "C1", "C2H6": "C2"}
 _SCAN_POINTS = 40
 # The flash converged, on a state that a result cannot hold.
 _NO_ANSWER = (fj.Status.TOO_MANY_PHASES, fj.Status.DRIED_OUT)
@@ -32,17 +31,9 @@ class System:
     p_range: tuple[float, float]
     absent: int = 0
 
-    @property
-    def peer_names(self) -> str:
-        return ",".join(_THERMOPACK_NAMES.get(name, name) for name in self.components)
-
     def model(self) -> fj.Model:
         """Peng-Robinson with thermopack's parameters."""
-        peer, indices = cubic(self.peer_names, "PR"), range(1, len(self.components) + 1)
-        Tc, _, pc = np.transpose([peer.get_critical_parameters(i) for i in indices])
-        omega = np.array([peer.acentric_factor(i) for i in indices])
-        kij = np.array([[peer.get_kij(i, j) for j in indices] for i in indices])
-        return fj.model("pr", self.components, Tc=Tc, pc=pc, omega=omega, kij=kij)
+        return peng_robinson.twins(self.components)[0]
 
     def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Rows of T, p and z, anywhere in the box. A third of the mixtures hold traces."""
@@ -282,7 +273,7 @@ def sweep(system: System, count: int, boundaries: int, seed: int = 0) -> Iterato
     """`count` flashes at (T, p), a fifth as many at (T, v), and each kind of boundary."""
     model, random = system.model(), np.random.default_rng(seed)
     states = random.permutation(hard_states(model, system, random, count))
-    yield judge_flashes(model, states, system.peer_names)
+    yield judge_flashes(model, states, peng_robinson.peer_names(system.components))
     yield judge_round_trips(model, states[: count // 5], random)
     states = states[:boundaries]
     values = {"T": states[:, 0], "p": states[:, 1], "v": np.asarray(_flash(model, states).v)}

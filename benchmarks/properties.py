@@ -6,6 +6,7 @@ States and compositions are random. NumPy arrays go in and come out.
 import numpy as np
 import teqp
 from harness import Case, run
+from peng_robinson import twins
 from thermopack.cubic import cubic
 
 import feos_jax as fj
@@ -13,13 +14,9 @@ import feos_jax as fj
 
 def models() -> tuple[fj.Model, teqp.AbstractModel, cubic]:
     """The same mixture in all three libraries, with thermopack's parameters."""
-    thermopack = cubic("CO2,C1,N2", "PR")
-    indices = (1, 2, 3)
-    Tc, _, pc = np.transpose([thermopack.get_critical_parameters(i) for i in indices])
-    omega = np.array([thermopack.acentric_factor(i) for i in indices])
-    kij = np.array([[thermopack.get_kij(i, j) for j in indices] for i in indices])
-    eos = fj.model("pr", ["CO2", "CH4", "N2"], Tc=Tc, pc=pc, omega=omega, kij=kij)
-    return eos, teqp.canonical_PR(Tc, pc, omega, kij), thermopack
+    eos, thermopack = twins(["CO2", "CH4", "N2"])
+    constants = (np.asarray(eos.params[name]) for name in ("Tc", "pc", "omega", "kij"))
+    return eos, teqp.canonical_PR(*constants), thermopack
 
 
 def at_volume(points: int, peer_points: int) -> Case:
