@@ -56,7 +56,8 @@ def ternary(
             canvas.draw("binodal", x[:, side], y[:, side], segment.in_range)
         # Tie lines are solved points, the nearest to an even spacing.
         travelled = np.append(0, step.cumsum())
-        count = int(np.ceil(tie_lines * travelled[-1] / sum(map(np.sum, steps))))
+        share = travelled[-1] / sum(map(np.sum, steps))
+        count = int(np.ceil(tie_lines * share - 1e-9))  # a whole share may round to above 1
         wanted = (np.arange(count) + 0.5) * travelled[-1] / max(count, 1)
         for k in np.unique(np.abs(travelled - wanted[:, None]).argmin(1)):
             canvas.draw("tie line", x[k], y[k], segment.in_range[k])
