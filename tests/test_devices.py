@@ -13,7 +13,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
-from feos_jax.numerics.devices import laid_out_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
 
@@ -129,17 +128,21 @@ SOLVERS = {
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_solvers_lower_for_cuda_without_the_host(solver):
-    with laid_out_for("cuda"):
-        exported = jax.export.export(jax.jit(SOLVERS[solver]), platforms=["cuda"])(np.ones(64))
+    exported = jax.export.export(jax.jit(SOLVERS[solver]), platforms=["cuda"])(np.ones(64))
     program = exported.mlir_module()
     assert "stablehlo.while" in program
     assert not [word for word in ("callback", "custom_call", "xla_cpu") if word in program]
 
 
-def test_the_layout_for_accelerators_gives_the_same_results():
+def test_the_program_that_accelerators_get_gives_the_same_results():
+    """An exported program is the vectorized one on the CPU too, and holds none of our code."""
+
+    def solve(T):
+        split = fj.flash(EOS, T=T, p=1e7, z=Z)
+        return split.v, split.fractions, split.status
+
     T = np.linspace(-1.0, 900.0, 300)
-    expected = fj.state(EOS, T=T, p=1e7, x=Z).v
-    with laid_out_for("cuda"):
-        assert_allclose(
-            jax.jit(lambda T: fj.state(EOS, T=T, p=1e7, x=Z).v)(T), expected, rtol=1e-12
-        )
+    exported = jax.export.export(jax.jit(solve))(T)
+    assert "custom_call" not in exported.mlir_module()
+    for found, expected in zip(exported.call(T), solve(T), strict=True):
+        assert_allclose(found, expected, rtol=1e-9)

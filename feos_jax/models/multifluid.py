@@ -2,11 +2,10 @@
 
     a_res/RT = Σ x_i α_i(τ, δ) + Σ_{i<j} x_i x_j α_ij(τ, δ),   τ = T_r(x)/T,   δ = v_r(x)/v
 
-The terms of all the α lie along one axis (see `multifluid_terms`), so that the program is no
-longer for fifty terms than for one.
+The terms of all the α lie along one axis (see `multifluid_terms`).
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,9 +13,10 @@ from jax import Array
 
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.model import Definition, Equation, Params, Tables
-from feos_jax.models.multifluid_terms import TERM_TABLES, pack_terms
+from feos_jax.models.multifluid_terms import TERM_TABLES, Function, pack_terms
 from feos_jax.models.parameters import Parameter
-from feos_jax.models.polynomials import polynomial, total
+from feos_jax.models.polynomials import polynomial
+from feos_jax.numerics.sums import sum_of_terms
 
 # Keeps 0/0 and ln 0 out of every derivative, and is lost in the round-off of anything else.
 _TINY = 1e-32
@@ -38,17 +38,17 @@ def reducing_point(params: Params, x: Array) -> tuple[Array, Array]:
     return T_r, v_r
 
 
-def _analytic_terms(params: Params, tau: Array, delta: Array) -> Array:
-    """Each τ^t δ^d exp(-β (τ - γ)² - a polynomial in δ)."""
-    in_tau = params["t"] * jnp.log(tau) - params["beta"] * (tau - params["gamma"]) ** 2
-    # Broadcast once, so that a gradient sums over the terms once and not for each power.
-    damping = polynomial(jnp.unstack(params["damping"]), jnp.broadcast_to(delta, in_tau.shape))
-    return jnp.exp(in_tau + params["d"] * jnp.log(delta) - damping)
+def _analytic_term(row: Params, ln_tau: Array, ln_delta: Array) -> Array:
+    """n τ^t δ^d exp(-β (τ - γ)² - a polynomial in δ)."""
+    tau, delta = jnp.exp(ln_tau), jnp.exp(ln_delta)
+    in_tau = row["t"] * ln_tau - row["beta"] * (tau - row["gamma"]) ** 2
+    in_delta = row["d"] * ln_delta - polynomial(jnp.unstack(row["damping"]), delta)
+    return row["n"] * jnp.exp(in_tau + in_delta)
 
 
-def _nonanalytic_terms(params: Params, tau: Array, delta: Array) -> Array:
-    """Each n Δ^b δ ψ, which shape the critical region of water and CO2."""
-    n, a, b, beta, A, B, C, D = jnp.unstack(params["nonanalytic"])
+def _nonanalytic_term(row: Array, tau: Array, delta: Array) -> Array:
+    """n Δ^b δ ψ, which shapes the critical region of water and CO2."""
+    n, a, b, beta, A, B, C, D = jnp.unstack(row)
     square = (delta - 1) ** 2 + _TINY
     ln_square = jnp.log(square)
     theta = 1 - tau + A * jnp.exp(0.5 / beta * ln_square)
@@ -56,24 +56,32 @@ def _nonanalytic_terms(params: Params, tau: Array, delta: Array) -> Array:
     return n * delta * jnp.exp(b * jnp.log(distance) - C * square - D * (tau - 1) ** 2)
 
 
-def _fraction(x: Array, owners: Array) -> Array | float:
-    """For each term, the mole fraction of the components that own it."""
-    if len(x) == 1:
-        return 1.0
-    return total(x_i * owns for x_i, owns in zip(jnp.unstack(x), jnp.unstack(owners), strict=True))
+@dataclass(frozen=True)
+class Mixture:
+    """The Helmholtz energy of fluids and pairs whose functions α have these sizes."""
 
+    functions: tuple[Function, ...]
 
-def helmholtz(params: Params, T: Array, V: Array, n: Array) -> Array:
-    amount = jnp.sum(n)
-    x = n / amount
-    T_r, v_r = reducing_point(params, x)
-    tau, delta = T_r / T, amount * v_r / V
-    weights = params["n"] * _fraction(x, params["first"]) * _fraction(x, params["second"])
-    alpha = jnp.sum(weights * _analytic_terms(params, tau, delta))
-    if "nonanalytic" in params:
-        weights = _fraction(x, params["nonanalytic_owner"]) * _nonanalytic_terms(params, tau, delta)
-        alpha += jnp.sum(weights)
-    return amount * alpha
+    def alpha(self, params: Params, k: int, tau: Array, delta: Array) -> Array:
+        earlier, own = self.functions[:k], self.functions[k]
+        start = sum(function.terms for function in earlier)
+        terms = slice(start, start + own.terms)
+        table = {name: params[name][terms] for name in ("n", "t", "d", "beta", "gamma")}
+        table["damping"] = params["damping"][: own.degree + 1, terms].T
+        alpha = sum_of_terms(_analytic_term, table, jnp.log(tau), jnp.log(delta))
+        if not own.nonanalytic_terms:
+            return alpha
+        start = sum(function.nonanalytic_terms for function in earlier)
+        rows = params["nonanalytic"][:, start : start + own.nonanalytic_terms].T
+        return alpha + sum_of_terms(_nonanalytic_term, rows, tau, delta)
+
+    def __call__(self, params: Params, T: Array, V: Array, n: Array) -> Array:
+        amount = jnp.sum(n)
+        x = n / amount
+        T_r, v_r = reducing_point(params, x)
+        tau, delta = T_r / T, amount * v_r / V
+        alphas = jnp.stack([self.alpha(params, k, tau, delta) for k in range(len(self.functions))])
+        return amount * jnp.sum((x @ params["first"]) * (x @ params["second"]) * alphas)
 
 
 def max_density(params: Params, T: Array, x: Array) -> Array:
@@ -100,7 +108,8 @@ def _specialize(equation: Equation, tables: Tables, params: Tables) -> tuple[Equ
         min(highest, float(np.max(params["T_max"]))),
     )
     R = constants.pop() if len(constants) == 1 else GAS_CONSTANT
-    return replace(equation, gas_constant=R, T_range=T_range), pack_terms(tables)
+    functions, terms = pack_terms(tables)
+    return replace(equation, helmholtz=Mixture(functions), gas_constant=R, T_range=T_range), terms
 
 
 def _pair(name: str, symmetric: bool) -> Parameter:
@@ -110,7 +119,7 @@ def _pair(name: str, symmetric: bool) -> Parameter:
 
 
 DEFINITION = Definition(
-    Equation(helmholtz, max_density, covers=covers, monotonic=monotonic),
+    Equation(Mixture(()), max_density, covers=covers, monotonic=monotonic),
     (
         Parameter("Tc", "K", domain="positive"),
         Parameter("rhoc", "mol/m3", domain="positive"),

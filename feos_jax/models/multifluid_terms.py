@@ -7,7 +7,8 @@ A file gives the columns of a paper's tables. A term of a fluid or of a departur
 without δ^l where l is 0. A fluid's ends in beta (τ - gamma)², and a pair's in beta (δ - gamma).
 """
 
-from itertools import combinations
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -40,29 +41,46 @@ TERM_TABLES = (
 )
 
 
-def pack_terms(tables: Tables) -> Tables:
-    """Arrays with terms on the last axis. `first` and `second` mark the fractions in each."""
+@dataclass(frozen=True, order=True)
+class Function:
+    """The size of one fluid's or one pair's α."""
+
+    terms: int
+    nonanalytic_terms: int
+    degree: int  # of the polynomials in δ that damp the terms
+
+
+def pack_terms(tables: Tables) -> tuple[tuple[Function, ...], Tables]:
+    """The functions that have terms, and arrays with their terms in turn on the last axis.
+
+    `first` and `second` mark the fractions that weigh each function. The functions are sorted by
+    size, so that the order of the components does not shape the equation.
+    """
     count = len(tables["fluid_n"])
-    only, every = np.eye(count), np.ones(count)
-    functions = [_terms(tables, "fluid", (i,), only[i], every) for i in range(count)]
-    functions += [
-        _terms(tables, "departure", (i, j), only[i], only[j])
-        for i, j in combinations(range(count), 2)
-    ]
-    packed = {name: np.concatenate([f[name] for f in functions], -1) for name in functions[0]}
-    degree = np.nonzero(packed["damping"])[0].max(initial=0)
-    packed["damping"] = packed["damping"][: degree + 1]
+    only, every, parts = np.eye(count), np.ones(count), []
+    for i, j in combinations_with_replacement(range(count), 2):
+        part = _terms(tables, "fluid", (i,)) if i == j else _terms(tables, "departure", (i, j))
+        used = (tables["nonanalytic_n"][i] != 0) & (i == j)
+        columns = [tables[f"nonanalytic_{name}"][i, used] for name in NONANALYTIC_COLUMNS]
+        part["nonanalytic"] = np.array(columns)
+        part["first"], part["second"] = only[i, :, None], (every if i == j else only[j])[:, None]
+        if i == j or len(part["n"]):
+            parts.append(part)
+    parts.sort(key=_size)
+    packed = {name: np.concatenate([part[name] for part in parts], -1) for name in parts[0]}
+    functions = tuple(map(_size, parts))
+    packed["damping"] = packed["damping"][: max(function.degree for function in functions) + 1]
+    if not packed["nonanalytic"].size:
+        del packed["nonanalytic"]
+    return functions, packed
 
-    owner, term = np.nonzero(tables["nonanalytic_n"])
-    if len(owner):
-        columns = [tables[f"nonanalytic_{name}"][owner, term] for name in NONANALYTIC_COLUMNS]
-        packed |= {"nonanalytic": np.array(columns), "nonanalytic_owner": only[:, owner]}
-    return packed
+
+def _size(part: Tables) -> Function:
+    degree = int(np.nonzero(part["damping"])[0].max(initial=0))
+    return Function(len(part["n"]), part["nonanalytic"].shape[1], degree)
 
 
-def _terms(
-    tables: Tables, kind: str, index: tuple[int, ...], first: np.ndarray, second: np.ndarray
-) -> Tables:
+def _terms(tables: Tables, kind: str, index: tuple[int, ...]) -> Tables:
     """One function's terms. Rows of `damping` are the coefficients of 1, δ, δ² and so on."""
     used = tables[f"{kind}_n"][index] != 0
     n, t, d, power, eta, epsilon, beta, gamma = (
@@ -78,6 +96,4 @@ def _terms(
     if kind == "departure":
         damping[:2] += [-beta * gamma, beta]
         beta = gamma = np.zeros_like(n)
-    each = np.ones_like(n)
-    owners = {"first": np.outer(first, each), "second": np.outer(second, each)}
-    return {"n": n, "t": t, "d": d, "beta": beta, "gamma": gamma, "damping": damping, **owners}
+    return {"n": n, "t": t, "d": d, "beta": beta, "gamma": gamma, "damping": damping}

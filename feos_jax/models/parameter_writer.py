@@ -111,7 +111,9 @@ def _equation_name(eos: Model) -> str:
     for name in sorted(DEFINITIONS, key=lambda name: name != eos.name):
         equation = DEFINITIONS[name].equation
         if isinstance(equation, Equation):
-            if equation.helmholtz == eos.equation.helmholtz and eos.info.parameters:
+            theirs, ours = equation.helmholtz, eos.equation.helmholtz
+            is_same = type(theirs) is type(ours) if DEFINITIONS[name].specialize else theirs == ours
+            if is_same and eos.info.parameters:
                 return name
         elif terms_of(eos):
             return name

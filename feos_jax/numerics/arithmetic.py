@@ -44,7 +44,7 @@ def _divide(x: Array, y: Array) -> Array:
 
 
 def _contract(left: Array, right: Array, dimension_numbers: Any, **_: Any) -> Array:
-    """A matrix product as products and sums, which need no library (see `native`)."""
+    """A matrix product as products and sums, which fuse with their neighbours."""
     summed, paired = dimension_numbers
 
     def arrange(array: Array, side: int) -> Array:

@@ -11,7 +11,6 @@ from jax.sharding import Mesh
 AXIS = "points"
 
 _mesh: ContextVar[Mesh | None] = ContextVar("mesh", default=None)
-_platform: ContextVar[str | None] = ContextVar("platform", default=None)
 
 
 @contextmanager
@@ -31,20 +30,10 @@ def spread(devices: Sequence[Any] | None = None) -> Iterator[None]:
         _mesh.reset(token)
 
 
-@contextmanager
-def laid_out_for(platform: str) -> Iterator[None]:
-    """Arrange the work as on another kind of device, to export it or to test that route."""
-    token = _platform.set(platform)
-    try:
-        yield
-    finally:
-        _platform.reset(token)
-
-
 def current_mesh() -> Mesh | None:
     return _mesh.get()
 
 
 def current_platform() -> str:
     mesh = _mesh.get()
-    return _platform.get() or (mesh.devices.flat[0].platform if mesh else jax.default_backend())
+    return mesh.devices.flat[0].platform if mesh else jax.default_backend()

@@ -5,32 +5,43 @@ from functools import lru_cache
 from typing import Any
 
 import jax
+import numpy as np
 from jax import Array
 from jax.custom_batching import custom_vmap
 
-from feos_jax.numerics.arrays import is_traced, namespace
+from feos_jax.numerics.arrays import aligned_empty, is_traced, namespace
 from feos_jax.numerics.blocks import run_in_blocks
-from feos_jax.numerics.devices import current_platform
-from feos_jax.numerics.program import Kernel, loop, trace
+from feos_jax.numerics.cpu.threads import fill
+from feos_jax.numerics.devices import current_mesh, current_platform
+from feos_jax.numerics.primitive import at_points
+from feos_jax.numerics.program import Kernel, machine_code, trace
 
 
 def run(kernel: Kernel, arrays: Sequence[Any]) -> Any:
-    """The kernel's results, with a leading axis of points."""
-    if not is_traced(arrays):
+    """The kernel's results, with a leading axis of points. They are NumPy's unless traced."""
+    if is_traced(arrays):
+        return _batchable(kernel)(*arrays)
+    arrays = list(map(np.asarray, arrays))
+    is_local = current_mesh() is None and current_platform() == "cpu"
+    if not (compiled := is_local and machine_code(kernel, kernel.point_types(arrays))):
         return run_in_blocks(kernel, arrays)
-    return _batchable(kernel, current_platform())(*arrays)
+    routine, outputs = compiled
+    count = kernel.count(arrays)
+    results = [aligned_empty((count, *output.shape), output.dtype) for output in outputs.types]
+    if count:
+        fill(routine, arrays, kernel.shared, results)
+    return outputs.tree.unflatten(results)
 
 
 @lru_cache(maxsize=512)
-def _batchable(kernel: Kernel, platform: str) -> Callable[..., Any]:
+def _batchable(kernel: Kernel) -> Callable[..., Any]:
     """The traced route. `jax.vmap` lengthens the batch instead of vectorizing the solver."""
 
     @custom_vmap
     @jax.jit
     def batch(*arrays: Array) -> Any:
-        program = trace(kernel.function, kernel.point_types(arrays), platform)
-        count = kernel.count(arrays)
-        return loop(kernel, program, count, program.blank(count), *arrays)
+        tree = trace(kernel.function, kernel.point_types(arrays)).outputs.tree
+        return tree.unflatten(at_points(kernel, np.int64(kernel.count(arrays)), *arrays))
 
     @batch.def_vmap
     def merged_batch(size: int, mapped: list[bool], *arrays: Any) -> tuple[Any, Any]:

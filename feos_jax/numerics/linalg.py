@@ -1,4 +1,4 @@
-"""Dense algebra on one point's small matrices, in plain arithmetic (see `native`)."""
+"""Dense algebra on one point's small matrices, in plain arithmetic that `cpu` can compile."""
 
 from collections.abc import Callable
 
@@ -28,22 +28,22 @@ def solve(matrix: Array, right: Array) -> Array:
     size = len(matrix)
     if size == 1:
         return right / matrix[0, 0]
-    rows = np.arange(size)[:, None]
-    scale = lax.stop_gradient(1 / jnp.max(jnp.abs(matrix), 1, keepdims=True))
+    table = jnp.concatenate([matrix, right.reshape(size, -1)], 1)
+    rows, columns = np.arange(size)[:, None], np.arange(table.shape[1])
 
+    # Masks on k leave out the finished rows and columns, which then cost nothing once unrolled.
     def eliminate(k: Array, table: Array) -> Array:
-        candidates = jnp.where(rows >= k, jnp.abs(lax.dynamic_slice_in_dim(table, k, 1, 1)), -1.0)
-        best = jnp.argmax(candidates)
-        pivot_row = lax.dynamic_slice_in_dim(table, best, 1)
-        table = lax.dynamic_update_slice_in_dim(
-            table, lax.dynamic_slice_in_dim(table, k, 1), best, 0
-        )
-        pivot_row = pivot_row / lax.dynamic_slice_in_dim(pivot_row, k, 1, 1)
         column = lax.dynamic_slice_in_dim(table, k, 1, 1)
-        return jnp.where(rows == k, pivot_row, table - column * pivot_row)
+        best = jnp.argmax(jnp.where(rows >= k, jnp.abs(column), -1.0))
+        is_moved, displaced = (rows > k) & (rows == best), lax.dynamic_slice_in_dim(table, k, 1)
+        pivot_row = lax.dynamic_slice_in_dim(jnp.where(rows > k, table, displaced), best, 1)
+        pivot_row *= 1 / lax.dynamic_slice_in_dim(pivot_row, k, 1, 1)
+        table = jnp.where(is_moved, displaced, table)
+        table -= lax.dynamic_slice_in_dim(table, k, 1, 1) * pivot_row
+        return jnp.where(columns > k, jnp.where(rows == k, pivot_row, table), 0.0)
 
-    table = jnp.concatenate([matrix, right.reshape(size, -1)], 1) * scale
-    return lax.fori_loop(0, size, eliminate, table)[:, size:].reshape(right.shape)
+    scale = lax.stop_gradient(1 / jnp.max(jnp.abs(matrix), 1, keepdims=True))
+    return lax.fori_loop(0, size, eliminate, table * scale)[:, size:].reshape(right.shape)
 
 
 def positive_inverse(matrix: Array, floor: Array | float) -> tuple[Array, Array]:

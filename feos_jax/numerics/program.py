@@ -1,25 +1,26 @@
-"""A function of one point, and the loop that runs it over many on each kind of device."""
+"""A function of one point, and its two compiled forms: our own for the CPU, and XLA's loop."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from feos_jax.numerics import native
+from feos_jax.numerics import store
+from feos_jax.numerics.cpu import machine
+from feos_jax.numerics.cpu.code import Untranslatable
 
-# A compiled block holds about this many numbers: enough to hide Python's overhead.
+# A block holds about this many numbers: enough to hide Python's overhead.
 _NUMBERS_PER_CPU_BLOCK = 2**19
 _NUMBERS_PER_ACCELERATOR_BLOCK = 2**23
-# Points that advance together on the CPU: in a short program without branches, which gains
-# from vector instructions, and in one that cannot compile to one function.
-_VECTOR_LANES, _LONGEST_VECTORIZED_PROGRAM = 64, 300
-_FALLBACK_LANES = 256
+_POINTS_TOGETHER_ON_CPU = 256
 
+Types = tuple[jax.ShapeDtypeStruct, ...]
 _array_type = cache(jax.ShapeDtypeStruct)
 
 
@@ -32,9 +33,9 @@ class Kernel:
 
     def count(self, arrays: Sequence[Any]) -> int:
         """The number of points in a call."""
-        return len(arrays[self.shared.index(False)])
+        return arrays[self.shared.index(False)].shape[0]
 
-    def point_types(self, arrays: Sequence[Any]) -> tuple[jax.ShapeDtypeStruct, ...]:
+    def point_types(self, arrays: Sequence[Any]) -> Types:
         """The shapes and types that `function` sees."""
         return tuple(
             _array_type(array.shape if shared else array.shape[1:], array.dtype)
@@ -42,64 +43,73 @@ class Kernel:
         )
 
 
-@dataclass(frozen=True)
-class Program:
-    """A traced point function, and how its points are laid out on one kind of device."""
+class Outputs(NamedTuple):
+    """The results of one point."""
 
+    types: Types
+    tree: Any
+
+    def block(self, platform: str) -> int:
+        """The points in a block of fixed size."""
+        numbers = 8 + sum(math.prod(output.shape) for output in self.types)
+        budget = _NUMBERS_PER_CPU_BLOCK if platform == "cpu" else _NUMBERS_PER_ACCELERATOR_BLOCK
+        return max(_POINTS_TOGETHER_ON_CPU, 1 << (budget // numbers).bit_length() - 1)
+
+    def of_points(self, count: int) -> list[jax.ShapeDtypeStruct]:
+        return [jax.ShapeDtypeStruct((count, *o.shape), o.dtype) for o in self.types]
+
+
+class Program(NamedTuple):
     function: Callable[..., Any]
-    outputs: Any
-    block: int
-    lanes: int
-    is_native: bool
-    compiler_options: dict[str, Any] = field(default_factory=dict)
-
-    def blank(self, size: int) -> Any:
-        """Room for the results of `size` points."""
-        return jax.tree.map(lambda o: jnp.zeros((size, *o.shape), o.dtype), self.outputs)
+    jaxpr: Any
+    outputs: Outputs
 
 
 @lru_cache(maxsize=512)
-def trace(function: Callable[..., Any], types: tuple[Any, ...], platform: str) -> Program:
+def trace(function: Callable[..., Any], types: Types) -> Program:
     jitted = jax.jit(function)
     traced = jitted.trace(*types)
-    jaxpr, outputs = traced.jaxpr.jaxpr, traced.out_info
-    numbers = 8 + sum(math.prod(output.shape) for output in jax.tree.leaves(outputs))
-    budget = _NUMBERS_PER_CPU_BLOCK if platform == "cpu" else _NUMBERS_PER_ACCELERATOR_BLOCK
-    block = max(_FALLBACK_LANES, 1 << (budget // numbers).bit_length() - 1)
-    if platform != "cpu":
-        return Program(jitted, outputs, block, block, is_native=False)
-    if native.obstacles(jaxpr):
-        return Program(jitted, outputs, block, _FALLBACK_LANES, is_native=False)
-    vectorize = native.is_straight(jaxpr, _LONGEST_VECTORIZED_PROGRAM)
-    lanes = _VECTOR_LANES if vectorize and not native.obstacles(jaxpr, _VECTOR_LANES) else 1
-    return Program(jitted, outputs, block, lanes, True, native.compiler_options(jaxpr))
+    leaves, tree = jax.tree.flatten(traced.out_info)
+    outputs = Outputs(tuple(_array_type(leaf.shape, leaf.dtype) for leaf in leaves), tree)
+    return Program(jitted, traced.jaxpr, outputs)
 
 
-def loop(kernel: Kernel, program: Program, count: Any, results: Any, *arrays: Array) -> Any:
-    """`results` with its first `count` points filled in."""
-    size = kernel.count(arrays)
-    lanes = min(program.lanes, size)
+@lru_cache(maxsize=512)
+def machine_code(kernel: Kernel, types: Types) -> tuple[machine.Routine, Outputs] | None:
+    """The kernel as `cpu` compiles it, if it can."""
+
+    def build() -> tuple[bytes, Outputs] | None:
+        program = trace(kernel.function, types)
+        try:
+            return machine.compile_program(program.jaxpr, kernel.shared), program.outputs
+        except Untranslatable as reason:
+            logging.getLogger("feos_jax").info("A solver takes the slower route, as %s", reason)
+            return None
+
+    built = store.fetch((kernel, types), build)
+    return built and (machine.Routine(built[0]), built[1])
+
+
+def points_together(outputs: Outputs, platform: str) -> int:
+    """How many points `vectorized_loop` takes at once. They iterate until all are done."""
+    return _POINTS_TOGETHER_ON_CPU if platform == "cpu" else outputs.block(platform)
+
+
+def vectorized_loop(kernel: Kernel, platform: str, count: Array, *arrays: Array) -> list[Array]:
+    """The results of the first `count` points under `jax.vmap`, which any device can run."""
+    program, size = trace(kernel.function, kernel.point_types(arrays)), kernel.count(arrays)
+    lanes = min(points_together(program.outputs, platform), size)
     at_points = jax.vmap(program.function, [None if shared else 0 for shared in kernel.shared])
 
-    def step(index: Array, arrays: Sequence[Array], results: Any) -> Any:
+    def step(index: Array, results: list[Array]) -> list[Array]:
         # A last, short group overlaps the one before it.
         start = jnp.minimum(index * lanes, size - lanes)
-        take = partial(lax.dynamic_slice_in_dim, slice_size=lanes)
-        group = [
-            array if shared else take(array, start)[0] if lanes == 1 else take(array, start)
-            for array, shared in zip(arrays, kernel.shared, strict=True)
-        ]
-        new = program.function(*group) if lanes == 1 else at_points(*group)
-        return jax.tree.map(
-            lambda old, new: lax.dynamic_update_index_in_dim(old, new, start, 0), results, new
+        take = partial(lax.dynamic_slice_in_dim, start_index=start, slice_size=lanes)
+        pairs = zip(arrays, kernel.shared, strict=True)
+        new = jax.tree.leaves(at_points(*(a if shared else take(a) for a, shared in pairs)))
+        return list(
+            map(partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0), results, new)
         )
 
-    def run(count: Any, results: Any, arrays: Sequence[Array]) -> Any:
-        groups = (count + lanes - 1) // lanes
-        return lax.fori_loop(0, groups, lambda k, results: step(k, arrays, results), results)
-
-    if size == 0:
-        return results
-    if program.is_native:
-        return native.call_as_one_function(run, count, results, arrays)
-    return run(count, results, arrays)
+    blank = [jnp.zeros(o.shape, o.dtype) for o in program.outputs.of_points(size)]
+    return lax.fori_loop(0, (count + lanes - 1) // lanes, step, blank) if size else blank

@@ -1,8 +1,8 @@
 """Keeps compiled kernels on disk, so that a later process neither traces nor compiles them.
 
-An entry is named by all that went into it: the kernel, our source, JAX and the processor. Only
-the package's own functions can be named so, and a kernel with a user's function is never stored.
-Whatever goes wrong with the folder or an entry only costs a compilation.
+An entry is named by all that went into it: the kernel, our source, the compilers and the
+processor. Only the package's own functions can be named so, and a kernel with a user's function is
+never stored. Whatever goes wrong with the folder or an entry only costs a compilation.
 """
 
 import dataclasses
@@ -18,10 +18,11 @@ from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from types import FunctionType, MethodType
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jaxlib
+import llvmlite
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
@@ -29,18 +30,40 @@ FOLDER_VARIABLE = "FEOS_JAX_CACHE"
 _CHECKSUM_BYTES = 32
 _IMPORTED_AT = time.time()
 
+Entry = TypeVar("Entry")
 
-def fetch(identity: Any, build: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
-    """An executable and some data about it: from the folder, or built and then stored there."""
+
+def fetch(identity: Any, build: Callable[[], Entry]) -> Entry:
+    """An entry from the folder, or one that is built and then pickled there."""
     path = _path(identity)
     if path is None:
         return build()
     with suppress(Exception):
         return _read(path)
-    executable, data = build()
+    entry = build()
     with suppress(Exception):
-        _write(path, executable, data)
-    return executable, data
+        _write(path, pickle.dumps(entry))
+    return entry
+
+
+@dataclasses.dataclass(frozen=True)
+class Executable:
+    """What XLA compiled for one device, in a form that can be part of an entry."""
+
+    compiled: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        parts = serialize(self.compiled)
+        # What JAX's own cache supplied serializes without its machine code, so try the copy out.
+        copy = _restore(*parts).compiled
+        zeros = jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), copy.args_info[0])
+        jax.block_until_ready(copy(*zeros))
+        return _restore, parts
+
+
+def _restore(code: bytes, inputs: Any, outputs: Any) -> Executable:
+    devices = jax.local_devices()[:1]
+    return Executable(deserialize_and_load(code, inputs, outputs, execution_devices=devices))
 
 
 def _path(identity: Any) -> Path | None:
@@ -58,7 +81,7 @@ def _checksum(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 
-def _read(path: Path) -> tuple[Any, Any]:
+def _read(path: Path) -> Any:
     # An entry is code, so take only the user's own.
     if hasattr(os, "getuid") and path.stat().st_uid != os.getuid():
         raise PermissionError(path)
@@ -66,22 +89,10 @@ def _read(path: Path) -> tuple[Any, Any]:
     checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
     if checksum != _checksum(path, content):
         raise ValueError(f"{path} is damaged")
-    return _load(content)
+    return pickle.loads(content)
 
 
-def _load(content: bytes) -> tuple[Any, Any]:
-    (code, inputs, outputs), data = pickle.loads(content)
-    return deserialize_and_load(
-        code, inputs, outputs, execution_devices=jax.local_devices()[:1]
-    ), data
-
-
-def _write(path: Path, executable: Any, data: Any) -> None:
-    content = pickle.dumps((serialize(executable), data))
-    # What JAX's own cache supplied serializes without its machine code, so try the copy out.
-    copy, _ = _load(content)
-    zeros = jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), copy.args_info[0])
-    jax.block_until_ready(copy(*zeros))
+def _write(path: Path, content: bytes) -> None:
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     handle, unfinished = tempfile.mkstemp(dir=path.parent)
     try:
@@ -103,7 +114,7 @@ def _environment() -> str:
     features = cpuinfo.exists() and re.search(r"^(flags|Features).*", cpuinfo.read_text(), re.M)
     processor = features[0] if features else platform.node()
     device = jax.local_devices()[0]
-    versions = jax.__version__, jaxlib.__version__, platform.python_version()
+    versions = jax.__version__, jaxlib.__version__, llvmlite.__version__, platform.python_version()
     flags = os.environ.get("XLA_FLAGS")
     return f"{source.hexdigest()} {versions} {processor} {device!r} {device.device_kind} {flags}"
 

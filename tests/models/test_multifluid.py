@@ -8,7 +8,7 @@ import teqp
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
-from feos_jax.numerics.native import call_as_one_function
+from feos_jax.numerics.batching import pointwise
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
 
@@ -111,7 +111,7 @@ def test_the_exact_critical_point_is_finite_to_third_order():
     def third(scale, point):
         return jax.jacfwd(jax.jacfwd(jax.jacfwd(energy)))(0.0, scale * point)
 
-    assert np.isfinite(jax.jit(lambda *args: call_as_one_function(third, *args))(1, critical))
+    assert np.isfinite(pointwise(third, (), 1.0, critical))
 
 
 def test_a_fractional_l_is_refused(tmp_path):

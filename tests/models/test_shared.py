@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
-from feos_jax.numerics.native import call_as_one_function, obstacles
+from feos_jax.numerics.batching import pointwise
+from feos_jax.numerics.cpu.module import write_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
 
@@ -243,15 +244,13 @@ def test_third_derivatives_are_finite_at_zero_fractions(case):
     def along_a_line(e, T, n):
         return eos.helmholtz(T + e, 1e-4, n + e)
 
-    def at_point(index, T, x):
-        return jax.jacfwd(jax.jacfwd(jax.jacfwd(along_a_line)))(0.0, T[index], x[index])
+    def third(_, T, x):
+        return jax.jacfwd(jax.jacfwd(jax.jacfwd(along_a_line)))(0.0, T, x)
 
-    # As one function, like the solvers: it compiles several times quicker.
-    third = jax.jit(lambda *args: call_as_one_function(at_point, *args))
-    assert np.isfinite([third(index, T, x) for index in range(len(T))]).all()
+    assert np.isfinite(pointwise(third, T.shape, (), T, x)).all()
 
 
-def test_derivatives_compile_to_one_function(case):
+def test_derivatives_take_the_fast_route(case):
     eos, (T, _, x) = case.model(), case.states(1)
 
     def energy(variables):
@@ -259,7 +258,7 @@ def test_derivatives_compile_to_one_function(case):
 
     # The Hessian's program holds those of the value and the gradient.
     program = jax.make_jaxpr(jax.hessian(energy))(np.array([T[0], 1e-4, *x[0]]))
-    assert not obstacles(program.jaxpr)
+    assert "@run" in write_module(program, [False])[0]  # or it raises, with the reason
 
 
 def test_leaves_are_float64_and_equations_are_shared(case):

@@ -5,7 +5,6 @@ import pytest
 from jax.tree_util import Partial
 from numpy.testing import assert_allclose
 
-from feos_jax.numerics import native
 from feos_jax.numerics.batching import pointwise, solve_pointwise
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.numerics.linalg import solve, value_and_slope
@@ -75,14 +74,15 @@ def needs_libraries(matrix, vector):
     return jnp.sort(jnp.linalg.solve(matrix, vector))
 
 
-def test_programs_that_need_libraries_take_the_vectorized_route():
+def test_programs_that_need_libraries_take_the_vectorized_route(caplog):
     rng = np.random.default_rng(0)
     matrix, vectors = rng.normal(size=(4, 4)), rng.normal(size=(300, 4))
-    assert native.obstacles(jax.make_jaxpr(needs_libraries)(matrix, vectors[0]).jaxpr)
+    caplog.set_level("INFO", "feos_jax")
     expected = np.sort(np.linalg.solve(matrix, vectors.T).T)
     assert_allclose(pointwise(needs_libraries, (300,), matrix, vectors), expected, rtol=1e-10)
     traced = jax.jit(lambda v: pointwise(needs_libraries, (300,), matrix, v))(vectors)
     assert_allclose(traced, expected, rtol=1e-10)
+    assert "takes the slower route" in caplog.text
 
 
 def test_solve_pivots():
@@ -102,4 +102,3 @@ def test_rewritten_and_staged_functions_keep_their_values():
     staged = stage(Partial(contractions), cube, matrix, rest=(vector,))
     assert_allclose(in_plain_arithmetic(contractions, cube, matrix, vector), expected)
     assert_allclose(staged(vector), expected)
-    assert not native.obstacles(jax.make_jaxpr(staged)(vector).jaxpr)

@@ -22,11 +22,12 @@ def fetch(tmp_path, monkeypatch):
 
         def build():
             built.append(True)
-            return jax.jit(lambda x: factor * x + (x > unused)).lower(1.0).compile(), "data"
+            compiled = jax.jit(lambda x: factor * x + (x > unused)).lower(1.0).compile()
+            return store.Executable(compiled), "data"
 
         executable, data = store.fetch(identity, build)
         assert data == "data"
-        return float(executable(1.0)), bool(built)
+        return float(executable.compiled(1.0)), bool(built)
 
     return fetch
 

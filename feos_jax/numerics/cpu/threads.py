@@ -1,0 +1,83 @@
+"""Runs compiled code on NumPy arrays in place, on every core once that pays."""
+
+import os
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+
+from feos_jax.numerics.cpu.code import LANES
+from feos_jax.numerics.cpu.machine import Routine
+from feos_jax.numerics.cpu.neighbours import similar_together
+
+# In seconds: the first points are timed, and their pace decides how the rest are run.
+_ENOUGH_TO_TIME = 1e-4
+_WORTH_THREADS = 5e-4
+_LONGEST_TASK = 0.3  # so that Ctrl-C is heard
+_POINT_WORTH_SORTING = 1.5e-6
+_FEWEST_SORTED = 256
+_TASKS_FOR_A_CORE = 2
+
+
+def _by_point(array: np.ndarray) -> np.ndarray:
+    """With each point's numbers contiguous. One point that is broadcast is not copied."""
+    if array.flags.c_contiguous or array[0, ...].flags.c_contiguous:
+        return array
+    if array.strides[0] == 0:
+        return np.broadcast_to(array[0].copy(), array.shape)
+    return np.ascontiguousarray(array)
+
+
+def fill(
+    routine: Routine,
+    arguments: Sequence[np.ndarray],
+    shared: Sequence[bool],
+    results: Sequence[np.ndarray],
+) -> None:
+    """Compute `results`. No point's result depends on how the points were shared out."""
+    count = len(arguments[shared.index(False)])
+    arrays = [
+        np.asarray(array, order="C") if is_shared else _by_point(array)
+        for array, is_shared in zip(arguments, shared, strict=True)
+    ]
+    table = np.array(
+        [(a.ctypes.data, a.strides[0] if a.ndim else 0) for a in (*arrays, *results)], np.int64
+    )
+    address, done, pace, length = table.ctypes.data, 0, 0.0, 4 * LANES
+    while done < count:
+        if pace * (count - done) > _WORTH_THREADS and pace * done > _ENOUGH_TO_TIME:
+            break
+        stop, started = min(done + length, count), time.perf_counter()
+        routine.run(done, stop, address, None)
+        done, pace, length = stop, (time.perf_counter() - started) / (stop - done), 4 * length
+    else:
+        return
+
+    cores = _core_count()
+    share = min((count - done) / (cores * _TASKS_FOR_A_CORE), _LONGEST_TASK / pace)
+    length = LANES * (1 + int(share / LANES))
+    points = [array for array, is_shared in zip(arrays, shared, strict=True) if not is_shared]
+
+    def task(first: int, _alive: object = (table, arrays, results)) -> None:
+        """Holds on to the memory, as it may outlive a caller that is interrupted."""
+        stop = min(first + length, count)
+        if pace < _POINT_WORTH_SORTING or stop - first < _FEWEST_SORTED:
+            routine.run(first, stop, address, None)
+        else:
+            order = first + similar_together([array[first:stop] for array in points])
+            routine.run(0, len(order), address, order.ctypes.data)
+
+    list(_thread_pool(os.getpid()).map(task, range(done, count, length)))
+
+
+@cache
+def _core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _thread_pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, as threads do not survive a fork."""
+    return ThreadPoolExecutor(_core_count(), thread_name_prefix="feos_jax")
