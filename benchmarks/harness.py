@@ -20,6 +20,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from feos_jax.numerics.cpu import processor
+from feos_jax.numerics.program import machine_code
+
 Inputs = Sequence[np.ndarray]
 
 
@@ -153,7 +156,8 @@ def _measure(build: Builder, arguments: argparse.Namespace) -> Result:
 
 
 def _count_compilations(call: Callable[[], Any]) -> int:
-    events = []
+    """XLA's, and our own for the CPU."""
+    events, before = [], machine_code.cache_info().misses
 
     def listener(event: str, duration_secs: float, **_: Any) -> None:
         events.append(event)
@@ -163,12 +167,14 @@ def _count_compilations(call: Callable[[], Any]) -> int:
         call()
     finally:
         jax.monitoring.unregister_event_duration_listener(listener)
-    return events.count("/jax/core/compile/backend_compile_duration")
+    ours = machine_code.cache_info().misses - before
+    return ours + events.count("/jax/core/compile/backend_compile_duration")
 
 
 def machine() -> str:
     return (
-        f"{_processor()}, {_cores()} cores; device {jax.devices()[0].device_kind}\n"
+        f"{_processor()} ({processor.NAME}, {processor.LANES} lanes), {_cores()} cores; "
+        f"device {jax.devices()[0].device_kind}\n"
         f"Python {platform.python_version()}, jax {jax.__version__}"
     )
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from feos_jax.numerics.linalg import matvec, solve, value_and_jacobian
+from feos_jax.numerics.linalg import solve, value_and_jacobian
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -40,12 +40,4 @@ def _implicit_root_jvp(
     unknowns = jnp.ravel(root)
     _, jacobian = value_and_jacobian(lambda u: flat_residual(u, {}), unknowns)
     _, drift = jax.jvp(partial(flat_residual, unknowns), ({k: args[k] for k in varied},), (varied,))
-    # Higher derivatives are further solves with this inverse, and never those of an elimination.
-    inverse = solve(lax.stop_gradient(jacobian), jnp.eye(root.size))
-    change = lax.custom_linear_solve(
-        partial(matvec, jacobian),
-        -drift,
-        solve=lambda _, right: matvec(inverse, right),
-        transpose_solve=lambda _, right: matvec(inverse.T, right),
-    )
-    return root, change.reshape(root.shape)
+    return root, -solve(jacobian, drift).reshape(root.shape)

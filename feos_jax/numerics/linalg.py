@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from feos_jax.numerics.elimination import eliminate
+
 
 def matvec(matrix: Array, vector: Array) -> Array:
     """`matrix @ vector`."""
@@ -24,26 +26,13 @@ def value_and_slope(function: Callable[[Array], Array], at: Array) -> tuple[Arra
 
 
 def solve(matrix: Array, right: Array) -> Array:
-    """Solve for a vector or a matrix by Gauss-Jordan elimination with scaled partial pivoting."""
-    size = len(matrix)
-    if size == 1:
-        return right / matrix[0, 0]
-    table = jnp.concatenate([matrix, right.reshape(size, -1)], 1)
-    rows, columns = np.arange(size)[:, None], np.arange(table.shape[1])
-
-    # Masks on k leave out the finished rows and columns, which then cost nothing once unrolled.
-    def eliminate(k: Array, table: Array) -> Array:
-        column = lax.dynamic_slice_in_dim(table, k, 1, 1)
-        best = jnp.argmax(jnp.where(rows >= k, jnp.abs(column), -1.0))
-        is_moved, displaced = (rows > k) & (rows == best), lax.dynamic_slice_in_dim(table, k, 1)
-        pivot_row = lax.dynamic_slice_in_dim(jnp.where(rows > k, table, displaced), best, 1)
-        pivot_row *= 1 / lax.dynamic_slice_in_dim(pivot_row, k, 1, 1)
-        table = jnp.where(is_moved, displaced, table)
-        table -= lax.dynamic_slice_in_dim(table, k, 1, 1) * pivot_row
-        return jnp.where(columns > k, jnp.where(rows == k, pivot_row, table), 0.0)
-
-    scale = lax.stop_gradient(1 / jnp.max(jnp.abs(matrix), 1, keepdims=True))
-    return lax.fori_loop(0, size, eliminate, table * scale)[:, size:].reshape(right.shape)
+    """For a vector or a matrix. Derivatives are further solves, never those of an elimination."""
+    return lax.custom_linear_solve(
+        lambda x: jnp.sum(matrix * x.T[..., None, :], -1).T,
+        right,
+        solve=lambda _, right: eliminate(matrix, right),
+        transpose_solve=lambda _, right: eliminate(matrix.T, right),
+    )
 
 
 def positive_inverse(matrix: Array, floor: Array | float) -> tuple[Array, Array]:

@@ -10,7 +10,6 @@ import hashlib
 import os
 import pickle
 import platform
-import re
 import tempfile
 import time
 from collections.abc import Callable
@@ -25,6 +24,8 @@ import jaxlib
 import llvmlite
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
+
+from feos_jax.numerics.cpu.processor import FEATURES, NAME
 
 FOLDER_VARIABLE = "FEOS_JAX_CACHE"
 _CHECKSUM_BYTES = 32
@@ -110,9 +111,7 @@ def _environment() -> str:
         if module.stat().st_mtime > _IMPORTED_AT:
             raise LookupError(f"{module} may differ from the code that is running")
         source.update(module.read_bytes())
-    cpuinfo = Path("/proc/cpuinfo")
-    features = cpuinfo.exists() and re.search(r"^(flags|Features).*", cpuinfo.read_text(), re.M)
-    processor = features[0] if features else platform.node()
+    processor = NAME, FEATURES or platform.node()
     device = jax.local_devices()[0]
     versions = jax.__version__, jaxlib.__version__, llvmlite.__version__, platform.python_version()
     flags = os.environ.get("XLA_FLAGS")

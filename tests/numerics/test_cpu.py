@@ -1,5 +1,8 @@
 """The CPU compiler against XLA, NumPy and exact arithmetic."""
 
+import platform
+import subprocess
+import sys
 from decimal import Decimal, localcontext
 from functools import partial
 
@@ -12,8 +15,9 @@ from jax.sharding import Mesh, PartitionSpec
 from numpy.testing import assert_allclose, assert_array_equal
 
 from feos_jax.numerics.batching import pointwise
-from feos_jax.numerics.cpu import code, operations, threads
+from feos_jax.numerics.cpu import code, operations, processor, threads
 from feos_jax.numerics.cpu.neighbours import similar_together
+from feos_jax.numerics.linalg import solve
 from feos_jax.numerics.sums import sum_of_terms
 
 SPECIAL = [0.0, 1.0, -1.0, 0.5, -2.5, 3.0, 1e-300, 1e300, -1e300, np.inf, -np.inf, np.nan]
@@ -111,11 +115,47 @@ def test_array_operations_with_indices_in_and_out_of_range(compiled):
     assert_as_in_xla(compiled, rearranged, random.normal(size=(4, 5)), a, i, j)
 
 
+def solved(_, matrix, right):
+    return solve(matrix, right)
+
+
+@pytest.mark.parametrize("right_shape", [(2,), (5, 3), (40, 1)])
+def test_elimination_with_each_points_own_pivots(compiled, right_shape):
+    random, size = np.random.default_rng(1), right_shape[0]
+    sparse = random.normal(size=(37, size, size)) * (random.random((37, size, size)) < 0.3)
+    matrices = np.array([random.permutation(m + size * np.eye(size)) for m in sparse])
+    expected = random.normal(size=(37, *right_shape))
+    matrices *= 10.0 ** random.integers(-30, 30, (37, size, 1))
+    right = np.einsum("pij,pj...->pi...", matrices, expected)
+    found = compiled(solved, (), matrices, right)
+    assert_allclose(found, expected, atol=1e-12)
+    assert_allclose(jax.vmap(solve)(matrices, right), expected, atol=1e-12)
+
+    matrices[::3], matrices[1::3, 0, 0] = 0.0, np.inf
+    beside_failures = np.asarray(compiled(solved, (), matrices, right))
+    assert_array_equal(beside_failures[2::3], found[2::3])
+    assert not np.isfinite(beside_failures[::3]).any()
+
+
+def test_derivatives_of_a_solution(compiled):
+    def derivatives(solver, _, matrix, right):
+        by_matrix = jax.jacfwd(jax.jacrev(solver))(matrix, right)
+        return by_matrix, jax.jacfwd(solver, 1)(matrix, right)
+
+    random = np.random.default_rng(2)
+    points = random.normal(size=(9, 3, 3)) + 3 * np.eye(3)[::-1], random.normal(size=(9, 3))
+    expected = jax.vmap(partial(derivatives, jnp.linalg.solve, ()))(*points)
+    found = compiled(partial(derivatives, solve), (), *points)
+    for ours, theirs in zip(found, expected, strict=True):
+        assert_allclose(ours, theirs, atol=1e-12)
+
+
 def test_every_rule_is_compared_above():
     programs = [
         jax.make_jaxpr(elementwise)((), 1.0, 1.0),
         jax.make_jaxpr(jax.grad(lambda a: a * lax.stop_gradient(a) * a))(1.0),
         jax.make_jaxpr(rearranged)(np.ones((4, 5)), np.ones((3, 4)), 1, 1),
+        jax.make_jaxpr(solved)((), np.eye(2), np.ones(2)),
     ]
     words = set(" ".join(map(str, programs)).replace("[", " ").split())
     assert not operations.RULES.keys() - words
@@ -223,6 +263,18 @@ def test_threads_order_and_neighbours_change_no_bit(compiled, monkeypatch):
     assert_array_equal(alone, together[::250])
 
 
+def test_xlas_threads_share_a_batch_also_in_a_loop(compiled):
+    n, x = np.arange(30_011) % 50 + 1, np.linspace(0.1, 1, 30_011)
+
+    def step(_, x):
+        return pointwise(orbit, n.shape, (), n, x) / 2
+
+    expected = x
+    for _ in range(5):
+        expected = step((), expected)
+    assert_array_equal(jax.jit(lambda x: lax.fori_loop(0, 5, step, x))(x), expected)
+
+
 def test_similar_points_end_up_together():
     points = np.random.default_rng(5).random((4096, 3))
     points[::100] = np.nan
@@ -247,6 +299,32 @@ def test_what_cannot_be_translated_is_left_to_xla(function, caplog, monkeypatch)
     x = np.arange(1.0, 12.0)
     assert_allclose(pointwise(function, x.shape, (), x), jax.vmap(partial(function, ()))(x))
     assert "slower route" in caplog.text
+
+
+def test_a_table_too_large_for_the_stack_is_left_to_xla(caplog):
+    caplog.set_level("INFO", "feos_jax")
+    table, x = np.arange(500_000.0), np.linspace(0, 1, 5)
+    assert_allclose(pointwise(lambda table, x: table[-1] * x, x.shape, table, x), 499_999 * x)
+    assert "numbers at once" in caplog.text
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="leaves out features of x86-64")
+@pytest.mark.parametrize(("name", "features"), [("x86-64-v3", "+avx2"), ("x86-64", "")])
+def test_all_of_this_on_a_narrower_processor(name, features):
+    if features not in processor.FEATURES:
+        pytest.skip("this processor is narrower still")
+    program = f"""
+import sys, pytest
+from types import SimpleNamespace
+from llvmlite import binding
+binding.get_host_cpu_name = lambda: {name!r}
+binding.get_host_cpu_features = lambda: SimpleNamespace(flatten=lambda: {features!r})
+from feos_jax.numerics.cpu.processor import LANES
+assert LANES == 4
+sys.exit(pytest.main([{__file__!r}, "-q", "-p", "no:cacheprovider", "-k", "not narrower"]))
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def test_inside_a_users_shard_map():

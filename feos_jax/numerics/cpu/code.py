@@ -5,18 +5,27 @@ masks of all ones or all zeros. A constant is a Python float or bool.
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-LANES = 4
+from feos_jax.numerics.cpu.processor import LANES
+
 NUMBER, MASK, FLAGS = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
 _MOST_VALUES = 600_000
+_MOST_STACK_BYTES = 2**22
+_LONGEST_BLOCK = 600
 
 
 class Untranslatable(Exception):
     """The program is too long, or has an operation with no translation."""
+
+
+def check_stack(count: int) -> None:
+    """The table and the values in flight are on the stack, whose overflow ends the process."""
+    if 8 * LANES * count > _MOST_STACK_BYTES:
+        raise Untranslatable(f"it keeps {count:,} numbers at once")
 
 
 @dataclass(slots=True, eq=False)
@@ -53,6 +62,7 @@ class Function:
 
     lines: list[str] = field(default_factory=list)
     label: str = "start"
+    block_start: int = 0  # in `lines`
     known: dict[tuple[object, ...], Register] = field(default_factory=dict)
     loop: "Loop | None" = None
 
@@ -83,6 +93,7 @@ class Code:
         self.library_calls: dict[str, int] = {}  # functions of the C library, and their arity
         self.slots: dict[Register, int] = {}
         self.table_size = self.count = 0
+        self.scratch = range(0)
 
     def fresh(self) -> int:
         """A number for a name. Later names have higher ones."""
@@ -96,26 +107,51 @@ class Code:
 
     def begin(self, label: str) -> None:
         self.write(f"{label}:")
-        self.function.label = label
+        self.function.label, self.function.block_start = label, len(self.function.lines)
+
+    def end_long_block(self) -> None:
+        """LLVM's time grows with the square of a block's length."""
+        if len(self.function.lines) - self.function.block_start > _LONGEST_BLOCK:
+            label = f"more{self.fresh()}"
+            self.write(
+                f"%{label}.always = icmp ne ptr %table, null\n"
+                f"br i1 %{label}.always, label %{label}, label %{label}.never\n"
+                f"{label}.never:\nunreachable"
+            )
+            self.begin(label)
 
     def reserve(self, count: int) -> int:
         """The first of some new slots in the table."""
         self.table_size += count
+        check_stack(self.table_size)
         return self.table_size - count
 
+    def address(self, slot: int | str) -> str:
+        name = f"%s{self.fresh()}"
+        self.write(f"{name} = getelementptr {NUMBER}, ptr %table, i64 {slot}")
+        return name
+
     def load(self, kind: str, slot: int | str, *, is_fixed: bool = False) -> Register:
-        result, note = Register(self.fresh(), kind), ", !invariant.load !{}" * is_fixed
-        self.write(
-            f"%s{result.number} = getelementptr {NUMBER}, ptr %table, i64 {slot}\n"
-            f"%v{result.number} = load {kind}, ptr %s{result.number}{note}"
-        )
+        place, note = self.address(slot), ", !invariant.load !{}" * is_fixed
+        result = Register(self.fresh(), kind)
+        self.write(f"%v{result.number} = load {kind}, ptr {place}{note}")
         return result
 
     def store(self, value: Value, slot: int | str) -> None:
-        source, place = self.typed(value), f"%s{self.fresh()}"
-        self.write(
-            f"{place} = getelementptr {NUMBER}, ptr %table, i64 {slot}\nstore {source}, ptr {place}"
-        )
+        self.write(f"store {self.typed(value)}, ptr {self.address(slot)}")
+
+    def to_scratch(self, numbers: Iterable[Value]) -> int:
+        """The first of the slots that hold some numbers, until this is called again."""
+        numbers = list(numbers)
+        if len(numbers) > len(self.scratch):
+            self.scratch = range(self.reserve(len(numbers)), self.table_size)
+        first, size = self.address(self.scratch.start), 8 * LANES * len(numbers)
+        self.write(f"call void @llvm.memset.p0.i64(ptr {first}, i8 0, i64 {size}, i1 false)")
+        for slot, number in zip(self.scratch, numbers, strict=False):
+            if number != 0:
+                self.end_long_block()
+                self.store(number, slot)
+        return self.scratch.start
 
     def name(self, value: Value) -> str:
         """How the current function spells a value."""
@@ -141,6 +177,7 @@ class Code:
         if key not in function.known:
             result = function.known[key] = Register(self.fresh(), kind, is_shared)
             self.function, loop = function, function.loop
+            self.end_long_block()
             if loop and all(map(loop.leaves_alone, operands)):
                 loop.hoisted.add(result)
                 self.function = loop.before

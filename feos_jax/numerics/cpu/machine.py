@@ -9,9 +9,10 @@ from typing import Any
 from jax.extend.core import ClosedJaxpr
 from llvmlite import binding as llvm
 
-from feos_jax.numerics.cpu import xla_call
+from feos_jax.numerics.cpu import xla_call, xla_pool
 from feos_jax.numerics.cpu.code import Untranslatable
 from feos_jax.numerics.cpu.module import write_module
+from feos_jax.numerics.cpu.processor import FEATURES, NAME
 
 _RUN = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 
@@ -55,8 +56,8 @@ def _target() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        llvm.get_host_cpu_name(),
-        llvm.get_host_cpu_features().flatten(),
+        NAME,
+        FEATURES,
         opt=1,
         codemodel="jitdefault",
         jit=True,
@@ -86,7 +87,7 @@ def compile_program(program: ClosedJaxpr, shared: Sequence[bool]) -> bytes:
         raise Untranslatable(f"the processor is {processor}")
     text, library_calls = write_module(program, shared)
     text += _FLOATING_POINT_MODE[processor]
-    _check_library(library_calls)
+    _check_library([*library_calls, "memset", *xla_pool.LIBRARY_CALLS])
     text += xla_call.write_handler(
         [
             0 if is_shared else _bytes(a)
@@ -94,6 +95,7 @@ def compile_program(program: ClosedJaxpr, shared: Sequence[bool]) -> bytes:
         ],
         list(map(_bytes, program.out_avals)),
     )
+    text += xla_pool.write_runner(lines=text.count("\n"))
     module = llvm.parse_assembly(text, llvm.create_context())
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()

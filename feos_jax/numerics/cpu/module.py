@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from jax.extend.core import ClosedJaxpr
 
+from feos_jax.numerics.cpu import elimination
 from feos_jax.numerics.cpu.code import (
     FLAGS,
     LANES,
@@ -23,6 +24,7 @@ from feos_jax.numerics.cpu.code import (
     Register,
     Untranslatable,
     Value,
+    check_stack,
 )
 from feos_jax.numerics.cpu.scalars import INTRINSICS
 from feos_jax.numerics.cpu.translation import Translator, shaped
@@ -78,8 +80,25 @@ br i1 %more, label %loop, label %done
 done:
 ret void
 }}
+define internal void @from_table(ptr %numbers, ptr %slots, i64 %lane, i64 %count) #0 {{
+start:
+br label %loop
+loop:
+%k = phi i64 [0, %start], [%next, %loop]
+%source = getelementptr [{lanes} x double], ptr %slots, i64 %k, i64 %lane
+%number = load double, ptr %source
+%target = getelementptr double, ptr %numbers, i64 %k
+store double %number, ptr %target, align 1
+%next = add i64 %k, 1
+%more = icmp ult i64 %next, %count
+br i1 %more, label %loop, label %done
+done:
+ret void
+}}
+declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)
 declare i64 @llvm.smin.i64(i64, i64)
-attributes #0 = {{ nounwind noinline }}
+; With an aligned stack, no spilled register straddles two cache lines.
+attributes #0 = {{ nounwind noinline alignstack=64 "frame-pointer"="all" }}
 attributes #1 = {{ nounwind willreturn memory(none) }}
 """
 # Spare lanes repeat the last point. Without an order, the load is idle and reads `arrays`.
@@ -90,6 +109,7 @@ _FIND_POINT = """
 {point}.at = getelementptr i64, ptr %list, i64 {point}.k
 {point}.listed = load i64, ptr {point}.at
 {point} = select i1 %is_ordered, i64 {point}.listed, i64 {point}.i"""
+_MOST_SINGLE_STORES = 8
 _POINTS = [f"%point{lane}" for lane in range(LANES)]
 
 
@@ -151,9 +171,8 @@ def _store(code: Code, dtype: np.dtype, places: Sequence[str], value: Value) -> 
     for lane, place in enumerate(places):
         code.write(f"{place}.x = extractelement {source}, i64 {lane}")
         if dtype == np.bool_:
-            code.write(
-                f"{place}.f = icmp slt i64 {place}.x, 0\n{place}.y = zext i1 {place}.f to i8"
-            )
+            code.write(f"{place}.f = icmp slt i64 {place}.x, 0")
+            code.write(f"{place}.y = zext i1 {place}.f to i8")
         else:
             cast = "bitcast" if dtype == np.float64 else "fptosi"
             code.write(f"{place}.y = {cast} double {place}.x to {element}")
@@ -176,6 +195,19 @@ def _shared_argument(code: Code, array: int, aval: Any) -> list[Register]:
     return numbers
 
 
+def _result(code: Code, array: int, aval: Any, numbers: np.ndarray) -> None:
+    addresses = _addresses(code, array, aval, _POINTS)
+    if aval.dtype == np.float64 and len(numbers) > _MOST_SINGLE_STORES:
+        slots = code.address(code.to_scratch(numbers))
+        for lane, place in enumerate(next(addresses)):
+            arguments = f"ptr {place}, ptr {slots}, i64 {lane}, i64 {len(numbers)}"
+            code.write(f"call void @from_table({arguments})")
+        return
+    for places, number in zip(addresses, numbers, strict=True):
+        code.end_long_block()
+        _store(code, aval.dtype, places, number)
+
+
 def write_module(program: ClosedJaxpr, shared: Sequence[bool]) -> tuple[str, list[str]]:
     """The module's text, and the functions that it needs from the C library."""
     code, numbers = Code(), []
@@ -188,8 +220,8 @@ def write_module(program: ClosedJaxpr, shared: Sequence[bool]) -> tuple[str, lis
         translator = Translator(code, program.jaxpr)
         results = translator.run(True, program, shaped(numbers, program.in_avals))
     for k, (aval, result) in enumerate(zip(program.out_avals, results, strict=True), len(shared)):
-        for places, value in zip(_addresses(code, k, aval, _POINTS), result.flat, strict=True):
-            _store(code, aval.dtype, places, value)
+        _result(code, k, aval, result.ravel())
+    check_stack(code.table_size + sum(result.size for result in results))
 
     run = _RUN.format(
         number=NUMBER,
@@ -200,6 +232,7 @@ def write_module(program: ClosedJaxpr, shared: Sequence[bool]) -> tuple[str, lis
         prologue="\n".join(code.prologue.lines),
         group="\n".join(code.function.lines),
     )
+    definitions = [*code.definitions, run, elimination.DEFINITION]
     declarations = [
         *(f"declare {NUMBER} @llvm.{name}.v{LANES}f64({NUMBER})" for name in INTRINSICS),
         *(
@@ -207,4 +240,4 @@ def write_module(program: ClosedJaxpr, shared: Sequence[bool]) -> tuple[str, lis
             for name, arity in code.library_calls.items()
         ),
     ]
-    return "\n".join([*code.definitions, run, *declarations]), list(code.library_calls)
+    return "\n".join([*definitions, *declarations]), list(code.library_calls)

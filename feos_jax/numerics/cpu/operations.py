@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from feos_jax.numerics.cpu import elementary
+from feos_jax.numerics.cpu import elementary, elimination
 from feos_jax.numerics.cpu import scalars as s
 from feos_jax.numerics.cpu.code import MASK, Code, Untranslatable, Value, kind_of
 
@@ -303,6 +303,7 @@ RULES: dict[str, Rule] = {name: _elementwise(rule) for name, rule in _ELEMENTWIS
     "dot_general": _dot,
     "dynamic_slice": _dynamic_slice,
     "dynamic_update_slice": _dynamic_update_slice,
+    "eliminate": elimination.eliminate,
     "gather": _gather,
     "integer_pow": lambda code, array, *, y: each(s.integer_power, code, array, y),
     "iota": _iota,

@@ -9,7 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from feos_jax.numerics.cpu.code import FLAGS, LANES, MASK, NUMBER, Code, Register, Value, kind_of
+from feos_jax.numerics.cpu.code import (
+    FLAGS,
+    LANES,
+    MASK,
+    NUMBER,
+    Code,
+    Register,
+    Value,
+    kind_of,
+)
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = (
     f"{{r}} = {name} contract {NUMBER} {{0}}, {{1}}" for name in ("fadd", "fsub", "fmul", "fdiv")

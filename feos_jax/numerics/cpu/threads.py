@@ -1,5 +1,6 @@
 """Runs compiled code on NumPy arrays in place, on every core once that pays."""
 
+import math
 import os
 import time
 from collections.abc import Sequence
@@ -8,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from feos_jax.numerics.cpu.code import LANES
 from feos_jax.numerics.cpu.machine import Routine
 from feos_jax.numerics.cpu.neighbours import similar_together
+from feos_jax.numerics.cpu.processor import LANES
 
 # In seconds: the first points are timed, and their pace decides how the rest are run.
 _ENOUGH_TO_TIME = 1e-4
@@ -45,13 +46,16 @@ def fill(
     table = np.array(
         [(a.ctypes.data, a.strides[0] if a.ndim else 0) for a in (*arrays, *results)], np.int64
     )
-    address, done, pace, length = table.ctypes.data, 0, 0.0, 4 * LANES
+    address, done, pace, length = table.ctypes.data, 0, math.inf, LANES
     while done < count:
-        if pace * (count - done) > _WORTH_THREADS and pace * done > _ENOUGH_TO_TIME:
+        # Cold caches and new pages slow a step down, so the best of two or more counts.
+        is_timed = done > LANES and pace * done > _ENOUGH_TO_TIME
+        if is_timed and pace * (count - done) > _WORTH_THREADS:
             break
         stop, started = min(done + length, count), time.perf_counter()
         routine.run(done, stop, address, None)
-        done, pace, length = stop, (time.perf_counter() - started) / (stop - done), 4 * length
+        pace = min(pace, (time.perf_counter() - started) / (stop - done))
+        done, length = stop, 3 * length
     else:
         return
 

@@ -55,7 +55,7 @@ compute:
 {entries}
 %count.at = call ptr @data(ptr %arguments, i64 0)
 %count = load i64, ptr %count.at
-call void @run(i64 0, i64 %count, ptr %arrays, ptr null)
+call void @run_on_pool(ptr %frame, i64 %count, ptr %arrays)
 ret ptr null
 }}
 """
