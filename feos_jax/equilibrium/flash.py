@@ -14,7 +14,7 @@ from feos_jax.equilibrium.result import Equilibrium, Outcome, published
 from feos_jax.equilibrium.search import equilibrate
 from feos_jax.equilibrium.stability import tangent_plane_test
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import namespace, without_derivatives
+from feos_jax.numerics.arrays import broadcast_to, without_derivatives
 from feos_jax.numerics.batching import Shape, bound, pointwise, solve_pointwise
 from feos_jax.properties.arguments import broadcast, specified
 from feos_jax.properties.density import solve_density
@@ -100,12 +100,7 @@ def _warm_start(model: Model, previous: Equilibrium | None, shape: Shape) -> _Wa
             [previous.T, previous.p, phases.v, phases.x, previous.fractions]
         )
     try:
-        return _WarmStart(
-            *(
-                namespace(a).broadcast_to(a, shape + tail)
-                for a, tail in zip(arrays, tails, strict=True)
-            )
-        )
+        return _WarmStart(*map(broadcast_to, arrays, (shape + tail for tail in tails)))
     except ValueError:
         raise ValueError(f"warm_start has shape {arrays[0].shape}, but the batch {shape}") from None
 

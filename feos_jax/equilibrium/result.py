@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import as_array, namespace, to_jax
+from feos_jax.numerics.arrays import aligned_empty, as_array, is_traced, namespace, to_jax
 from feos_jax.numerics.batching import Shape
 from feos_jax.properties.arguments import report, warn_of_purpose
 from feos_jax.properties.state import State
@@ -138,8 +138,10 @@ def published(call: str, model: Model, outcome: Outcome) -> dict[str, Any]:
     report(call, model, outcome.status, outcome.in_range)
 
     def by_phase(array: Array) -> Array:
-        xp = namespace(array)
-        return xp.repeat(xp.asarray(array)[..., None], MOST_PHASES, -1)
+        shape = (*array.shape, MOST_PHASES)
+        if is_traced(array):
+            return lax.broadcast_in_dim(array, shape, range(array.ndim))
+        return np.stack([array] * MOST_PHASES, -1, out=aligned_empty(shape, array.dtype))
 
     fields = outcome._asdict()
     T, p, status, in_range = to_jax([by_phase(fields[k]) for k in ("T", "p", "status", "in_range")])

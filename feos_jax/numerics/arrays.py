@@ -1,6 +1,7 @@
 """Handle concrete arrays with NumPy: each eager JAX operation would compile for its shape."""
 
 import math
+from itertools import repeat
 from types import ModuleType
 from typing import Any
 
@@ -15,7 +16,7 @@ _ALIGNMENT = 64  # bytes; XLA adopts such memory without a copy
 
 def is_traced(tree: Any) -> bool:
     """Whether `jit`, `vmap` or a derivative is following any array of a pytree."""
-    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
+    return any(map(isinstance, jax.tree_util.tree_leaves(tree), repeat(Tracer)))
 
 
 def namespace(*trees: Any) -> ModuleType:
@@ -30,9 +31,18 @@ def without_derivatives(tree: Any) -> Any:
 
 def as_array(value: Any, dtype: Any = None) -> Any:
     """A traced array if need be, otherwise a NumPy array."""
-    if isinstance(value, list | tuple) and not is_traced(value):
-        return np.asarray(value, dtype)
-    return namespace(value).asarray(value, dtype)
+    if isinstance(value, Tracer):
+        # Even a conversion that changes nothing takes half a millisecond under `grad`.
+        is_ready = dtype is None or (value.dtype == dtype and not jax.typeof(value).weak_type)
+        return value if is_ready else jnp.asarray(value, dtype)
+    is_plain = isinstance(value, np.ndarray | Array) or not is_traced(value)
+    return (np if is_plain else jnp).asarray(value, dtype)
+
+
+def broadcast_to(value: Any, shape: tuple[int, ...]) -> Any:
+    """Like `as_array`, with a shape."""
+    array = as_array(value)
+    return array if array.shape == shape else namespace(array).broadcast_to(array, shape)
 
 
 def to_jax(tree: Any) -> Any:

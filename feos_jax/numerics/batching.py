@@ -114,26 +114,33 @@ def _differentiable_jvp(kernel: Kernel, primals: Any, tangents: Any) -> tuple[An
         k for k, t in enumerate(tangents) if not isinstance(t, SymbolicZero) and _is_float(t)
     )
     jacobian = Kernel(_Jacobian(kernel.function, varied), kernel.shared)
-    blocks = iter(_differentiable(jacobian, None, *arrays))
-    shared = tuple(kernel.shared[k] for k in varied)
+    leaves, tree = jax.tree.flatten(results)
+    changes = _chain(
+        tuple(kernel.shared[k] for k in varied),
+        list(filter(_is_float, leaves)),
+        _differentiable(jacobian, None, *arrays),
+        [tangents[k] for k in varied],
+    )
+    return results, tree.unflatten(
+        changes.pop(0) if _is_float(leaf) else np.zeros(leaf.shape, jax.dtypes.float0)
+        for leaf in leaves
+    )
 
-    def tangent_of(result: Array) -> Any:
-        if not _is_float(result):
-            return np.zeros(result.shape, jax.dtypes.float0)
-        return _chain(shared, result, next(blocks), [tangents[k] for k in varied])
 
-    return results, jax.tree.map(tangent_of, results)
-
-
+# With the checkpoint, reverse mode keeps the Jacobian itself and not a masked copy of it.
 @partial(jax.jit, static_argnums=0)
+@partial(jax.checkpoint, static_argnums=0, prevent_cse=False)
 def _chain(
-    shared: tuple[bool, ...], result: Array, blocks: tuple[Array, ...], tangents: list[Array]
-) -> Array:
-    finite = jnp.isfinite(result)
-    total = jnp.zeros_like(result)
-    for block, tangent, is_shared in zip(blocks, tangents, shared, strict=True):
-        input_axes = tuple(range(result.ndim, block.ndim))
-        block = jnp.where(jnp.expand_dims(finite, input_axes), block, 0.0)
-        tangent = tangent if is_shared else jnp.expand_dims(tangent, range(1, result.ndim))
-        total += jnp.sum(block * tangent, input_axes)
-    return jnp.where(finite, total, 0.0)
+    shared: tuple[bool, ...], results: list[Array], jacobian: Any, tangents: list[Array]
+) -> list[Array]:
+    def change(result: Array, blocks: tuple[Array, ...]) -> Array:
+        finite = jnp.isfinite(result)
+        total = jnp.zeros_like(result)
+        for block, tangent, is_shared in zip(blocks, tangents, shared, strict=True):
+            input_axes = tuple(range(result.ndim, block.ndim))
+            block = jnp.where(jnp.expand_dims(finite, input_axes), block, 0.0)
+            tangent = tangent if is_shared else jnp.expand_dims(tangent, range(1, result.ndim))
+            total += jnp.sum(block * tangent, input_axes)
+        return jnp.where(finite, total, 0.0)
+
+    return list(map(change, results, jacobian))

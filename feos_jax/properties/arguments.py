@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import as_array, is_traced, namespace
+from feos_jax.numerics.arrays import as_array, broadcast_to, is_traced
 from feos_jax.numerics.batching import Shape
 from feos_jax.status import FeosWarning, Status
 
@@ -76,8 +76,8 @@ def broadcast(
             "for a grid, add axes as in T[:, None]"
         ) from None
     return shape, [
-        *(namespace(array).broadcast_to(array, shape) for array in arrays.values()),
-        namespace(amounts).broadcast_to(amounts, (*shape, amounts.shape[-1])),
+        *(broadcast_to(array, shape) for array in arrays.values()),
+        broadcast_to(amounts, (*shape, amounts.shape[-1])),
     ]
 
 
