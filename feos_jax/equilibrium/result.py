@@ -137,7 +137,7 @@ def published(call: str, model: Model, outcome: Outcome) -> dict[str, Any]:
     warn_of_purpose(model)
     report(call, model, outcome.status, outcome.in_range)
 
-    def by_phase(array: Array) -> Array:
+    def by_phase(array: Array) -> Any:
         shape = (*array.shape, MOST_PHASES)
         if is_traced(array):
             return lax.broadcast_in_dim(array, shape, range(array.ndim))

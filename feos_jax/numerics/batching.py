@@ -114,16 +114,14 @@ def _differentiable_jvp(kernel: Kernel, primals: Any, tangents: Any) -> tuple[An
         k for k, t in enumerate(tangents) if not isinstance(t, SymbolicZero) and _is_float(t)
     )
     jacobian = Kernel(_Jacobian(kernel.function, varied), kernel.shared)
-    leaves, tree = jax.tree.flatten(results)
     changes = _chain(
         tuple(kernel.shared[k] for k in varied),
-        list(filter(_is_float, leaves)),
+        list(filter(_is_float, jax.tree.leaves(results))),
         _differentiable(jacobian, None, *arrays),
         [tangents[k] for k in varied],
     )
-    return results, tree.unflatten(
-        changes.pop(0) if _is_float(leaf) else np.zeros(leaf.shape, jax.dtypes.float0)
-        for leaf in leaves
+    return results, jax.tree.map(
+        lambda r: changes.pop(0) if _is_float(r) else np.zeros(r.shape, jax.dtypes.float0), results
     )
 
 

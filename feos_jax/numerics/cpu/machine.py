@@ -15,6 +15,7 @@ from feos_jax.numerics.cpu.module import write_module
 from feos_jax.numerics.cpu.processor import FEATURES, NAME
 
 _RUN = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+_ASK = ctypes.CFUNCTYPE(ctypes.c_int32)
 
 # Subnormal numbers count as zero while a routine runs. They do in XLA, and are slow otherwise.
 _FLOATING_POINT_MODE = {
@@ -118,6 +119,7 @@ class Routine:
         self._engine.finalize_object()
         self._name = f"feos_jax_{hashlib.sha256(object_file).hexdigest()[:32]}"
         self.run = _RUN(self._engine.get_function_address("run"))
+        self.has_loops = bool(_ASK(self._engine.get_function_address("has_loops"))())
 
     def xla_target(self) -> str:
         """The name under which `jax.ffi.ffi_call` finds it."""

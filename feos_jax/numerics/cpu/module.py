@@ -3,8 +3,12 @@
     void run(i64 first, i64 stop, ptr arrays, ptr order)
 
 computes the points from `first` up to `stop`, or those that `order` lists there if it is not null.
-For each argument and then each result, `arrays`
-holds an address and the bytes from one point to the next. A point's own numbers are contiguous.
+For each argument and then each result, `arrays` holds an address and the bytes from one point to
+the next. A point's own numbers are contiguous.
+
+    i32 has_loops()
+
+tells whether a point may have to wait for others that iterate longer.
 """
 
 import math
@@ -30,6 +34,9 @@ from feos_jax.numerics.cpu.scalars import INTRINSICS
 from feos_jax.numerics.cpu.translation import Translator, shaped
 
 _RUN = """
+define i32 @has_loops() #0 {{
+ret i32 {has_loops}
+}}
 define void @run(i64 %first, i64 %stop, ptr %arrays, ptr %order) #0 {{
 start:
 %table = alloca {number}, i64 {slots}
@@ -226,6 +233,7 @@ def write_module(program: ClosedJaxpr, shared: Sequence[bool]) -> tuple[str, lis
     run = _RUN.format(
         number=NUMBER,
         lanes=LANES,
+        has_loops=int(translator.has_loops),
         slots=code.table_size + 1,
         points=", ".join(f"i64 {point}" for point in _POINTS),
         find_points="".join(_FIND_POINT.format(point=p, lane=k) for k, p in enumerate(_POINTS)),

@@ -17,7 +17,7 @@ from feos_jax.numerics.cpu.processor import LANES
 _ENOUGH_TO_TIME = 1e-4
 _WORTH_THREADS = 5e-4
 _LONGEST_TASK = 0.3  # so that Ctrl-C is heard
-_POINT_WORTH_SORTING = 1.5e-6
+_POINT_WORTH_SORTING = 3e-7
 _FEWEST_SORTED = 256
 _TASKS_FOR_A_CORE = 2
 
@@ -67,7 +67,7 @@ def fill(
     def task(first: int, _alive: object = (table, arrays, results)) -> None:
         """Holds on to the memory, as it may outlive a caller that is interrupted."""
         stop = min(first + length, count)
-        if pace < _POINT_WORTH_SORTING or stop - first < _FEWEST_SORTED:
+        if not routine.has_loops or pace < _POINT_WORTH_SORTING or stop - first < _FEWEST_SORTED:
             routine.run(first, stop, address, None)
         else:
             order = first + similar_together([array[first:stop] for array in points])

@@ -57,7 +57,7 @@ class Translator:
         self._subroutines: dict[Any, Subroutine] = {}
         self._callers: Counter[Jaxpr] = Counter()
         self._sizes: dict[Jaxpr, float] = {}
-        self._measure(program)
+        self.has_loops = self._measure(program) == math.inf
 
     def _measure(self, program: Jaxpr) -> float:
         """Infinite with a loop of unknown length. Counts the callers on the way."""
