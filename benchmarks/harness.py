@@ -6,6 +6,7 @@ import os
 import platform
 import re
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -20,8 +21,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from feos_jax import FeosWarning
 from feos_jax.numerics.cpu import processor
-from feos_jax.numerics.program import machine_code
+from feos_jax.numerics.program import COMPILE_EVENT
 
 Inputs = Sequence[np.ndarray]
 
@@ -118,6 +120,7 @@ def forget_compiled_code() -> None:
 def _measure(build: Builder, arguments: argparse.Namespace) -> Result:
     """Raises if any point fails, or differs from the peer by more than the tolerance."""
     forget_compiled_code()
+    warnings.simplefilter("ignore", FeosWarning)  # failures are caught below
     case, repeats = build(arguments.points, arguments.peer_points), arguments.repeats
     points, rows = len(case.inputs[0]), _rows(case.peer_inputs)
 
@@ -142,7 +145,7 @@ def _measure(build: Builder, arguments: argparse.Namespace) -> Result:
     if case.convert and not difference <= case.tolerance:
         raise RuntimeError(f"{case.name}: differs from {case.peer_name} by {difference:.1e}")
 
-    sizes = [2**k for k in [*range(11), *range(12, 17, 2)] if 2**k <= points]
+    sizes = [2**k for k in [*range(11), *range(12, 21, 2)] if 2**k <= points]
     return Result(
         case.name,
         case.peer_name,
@@ -157,7 +160,7 @@ def _measure(build: Builder, arguments: argparse.Namespace) -> Result:
 
 def _count_compilations(call: Callable[[], Any]) -> int:
     """XLA's, and our own for the CPU."""
-    events, before = [], machine_code.cache_info().misses
+    events = []
 
     def listener(event: str, duration_secs: float, **_: Any) -> None:
         events.append(event)
@@ -167,8 +170,7 @@ def _count_compilations(call: Callable[[], Any]) -> int:
         call()
     finally:
         jax.monitoring.unregister_event_duration_listener(listener)
-    ours = machine_code.cache_info().misses - before
-    return ours + events.count("/jax/core/compile/backend_compile_duration")
+    return events.count(COMPILE_EVENT) + events.count("/jax/core/compile/backend_compile_duration")
 
 
 def machine() -> str:

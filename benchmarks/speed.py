@@ -18,7 +18,6 @@ from matplotlib.figure import Figure
 import feos_jax as fj
 
 FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "throughput.png"
-MOST_EQUILIBRIA = 2**16
 
 
 def feos_model() -> Any:
@@ -47,13 +46,9 @@ def state_beside_feos(points: int, peer_points: int) -> Case:
     )
 
 
-def flashes(points: int, peer_points: int) -> Case:
-    return flash.flashes(min(points, MOST_EQUILIBRIA), peer_points)
-
-
 def flashes_beside_feos(points: int, peer_points: int) -> Case:
     """Timed only: at some points feos differs from both thermopack and us, which agree."""
-    case, peer = flashes(points, peer_points), feos_model()
+    case, peer = flash.flashes(points, peer_points), feos_model()
 
     def densest(T: float, p: float, z: np.ndarray) -> np.ndarray:
         try:
@@ -68,9 +63,9 @@ def flashes_beside_feos(points: int, peer_points: int) -> Case:
 def brine_flashes(points: int, peer_points: int) -> Case:
     """No peer has `duan1995`, so it is set beside thermopack's cubic flash above."""
     eos = fj.model("duan1995")
-    states = draw(eos, np.random.default_rng(0), min(points, MOST_EQUILIBRIA // 4))
+    states = draw(eos, np.random.default_rng(0), points // 4)
     return replace(
-        flashes(points, peer_points),
+        flash.flashes(points, peer_points),
         name="duan1995 flash, beside the cubic one",
         ours=lambda T, p, z: fj.flash(eos, T=T, p=p, z=z).v,
         inputs=(states[:, 0], states[:, 1], states[:, 2:]),
@@ -78,20 +73,12 @@ def brine_flashes(points: int, peer_points: int) -> Case:
     )
 
 
-def bubble_points(points: int, peer_points: int) -> Case:
-    return flash.bubble_points(min(points, MOST_EQUILIBRIA // 2), peer_points)
-
-
 def critical_of_three(points: int, peer_points: int) -> Case:
-    return critical_points.three_components(min(points, MOST_EQUILIBRIA // 2), peer_points // 4)
+    return critical_points.three_components(points // 4, peer_points // 4)
 
 
 def critical_of_six(points: int, peer_points: int) -> Case:
-    return critical_points.six_components(min(points, MOST_EQUILIBRIA // 4), peer_points // 4)
-
-
-def water_properties(points: int, peer_points: int) -> Case:
-    return water.water(min(points, 2 * MOST_EQUILIBRIA), peer_points)
+    return critical_points.six_components(points // 4, peer_points // 4)
 
 
 def plot(results: list[Result]) -> None:
@@ -109,7 +96,7 @@ def plot(results: list[Result]) -> None:
 
 
 if __name__ == "__main__":
-    plotted = [properties.at_volume, properties.at_pressure, water_properties, flashes]
-    others = [state_beside_feos, flashes_beside_feos, brine_flashes, bubble_points]
+    plotted = [properties.at_volume, properties.at_pressure, water.water, flash.flashes]
+    others = [state_beside_feos, flashes_beside_feos, brine_flashes, flash.bubble_points]
     cases = [*plotted, *others, critical_of_three, critical_of_six]
     plot(run(__doc__, cases, points=2**20, peer_points=2**12)[: len(plotted)])

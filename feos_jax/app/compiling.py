@@ -1,11 +1,13 @@
-"""Whether JAX is compiling, from the events that it reports."""
+"""Whether anything is being compiled, from the events that JAX passes on."""
 
 import threading
 from functools import cache
 
 import jax.monitoring
 
-_STAGES = "/jax/core/compile/"  # tracing, lowering and compiling, which nest
+from feos_jax.numerics.program import COMPILE_EVENT
+
+_STAGES = "/jax/core/compile/", COMPILE_EVENT  # tracing, lowering and compiling, which nest
 
 
 class Compiler:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -14,6 +15,8 @@ from jax import Array, lax
 from feos_jax.numerics import store
 from feos_jax.numerics.cpu import machine
 from feos_jax.numerics.cpu.code import Untranslatable
+
+COMPILE_EVENT = "/feos_jax/compile"  # reported to `jax.monitoring` as JAX reports its own
 
 # A block holds about this many numbers: enough to hide Python's overhead.
 _NUMBERS_PER_CPU_BLOCK = 2**19
@@ -80,11 +83,15 @@ def machine_code(kernel: Kernel, types: Types) -> tuple[machine.Routine, Outputs
 
     def build() -> tuple[bytes, Outputs] | None:
         program = trace(kernel.function, types)
+        started = time.perf_counter()
+        jax.monitoring.record_scalar(COMPILE_EVENT, started)
         try:
             return machine.compile_program(program.jaxpr, kernel.shared), program.outputs
         except Untranslatable as reason:
             logging.getLogger("feos_jax").info("A solver takes the slower route, as %s", reason)
             return None
+        finally:
+            jax.monitoring.record_event_duration_secs(COMPILE_EVENT, time.perf_counter() - started)
 
     built = store.fetch((kernel, types), build)
     return built and (machine.Routine(built[0]), built[1])

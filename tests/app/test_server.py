@@ -13,6 +13,8 @@ from cli.running import invoke
 from feos_jax.app.compiling import compiler
 from feos_jax.app.procedures import PROCEDURES
 from feos_jax.app.server import MAX_UPLOAD_BYTES, create_app
+from feos_jax.numerics.batching import pointwise
+from feos_jax.numerics.cpu import machine
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
 
@@ -179,6 +181,16 @@ def test_a_large_upload_is_refused(client):
     reply = upload(client, b"0" * 2 * MAX_UPLOAD_BYTES)
     assert reply.status_code == 413
     assert "5 MB" in reply.json["error"]
+
+
+def test_our_own_compiler_is_reported_too(client, monkeypatch):
+    seen, compile_program = [], machine.compile_program
+    monkeypatch.setattr(
+        machine, "compile_program", lambda *a: seen.append(compiler().busy) or compile_program(*a)
+    )
+    pointwise(lambda _, x: x + 1, (), (), 1.0)
+    assert seen == [True]
+    assert not compiler().busy
 
 
 def test_compiling_is_reported_while_it_lasts(client):
