@@ -20,6 +20,7 @@ from feos_jax.properties.helmholtz import Surface, reduced_pressure
 _DEEP = 1e-2  # a phase this far below the plane ends the search for a lower one
 _SHALLOW = 0.5  # a minimum less than this above the plane may have a lower neighbour
 _SOFT = 8.0  # and so may a phase this much softer than an ideal gas
+_BENT = 1.5  # a ratio of the two means of a mole fraction in two phases
 _STIFF = 0.6  # dp/d(density) over RT at a critical density; about 1.3 times the critical T
 
 
@@ -47,7 +48,7 @@ def _trials(model: Model, mu: Array, known: Array, present: Array) -> tuple[Arra
     """The amounts in the trial phases, and which of them are worth trying.
 
     First comes the ideal gas with the given fugacities, then its mirror image, rich in what is
-    least volatile, then each component nearly pure, and then the middle of each tie line.
+    least volatile, then each component nearly pure, and then two means of each pair of phases.
     """
     thinnest = known[jnp.argmin(jnp.sum(known, 1))]
     ln_x = jnp.stack([mu, 2 * safe_log(thinnest) - mu])
@@ -66,11 +67,21 @@ def _trials(model: Model, mu: Array, known: Array, present: Array) -> tuple[Arra
         present & (count > 1),
         *((~is_repeat[i] & ~is_repeat[j] & (count > 1))[None] for i, j in pairs),
     ]
+    for i, j in pairs:
+        # The valley between two phases bends away from their tie line where one holds a trace.
+        mean, geometric = (x[i] + x[j]) / 2, _normalized(jnp.sqrt(x[i] * x[j]))
+        amounts.append(geometric[None])
+        bends = jnp.any((mean > _BENT * geometric) & (mean > 1e-3) & present)
+        worthwhile.append((bends & ~is_repeat[i] & ~is_repeat[j])[None])
     if model.equation.salt_limits is not None:
         # A strong brine can hide a weaker one, which trials from pure water overshoot.
         brine = x[jnp.argmax(jnp.sum(known * model.molar_mass, 1))]
         amounts.append((brine + (np.arange(len(mu)) == jnp.argmax(brine)))[None])
         worthwhile.append((jnp.max(brine) < 0.8)[None])
+        # Trials from the salt limit can overshoot a brine of middling strength too.
+        salts = jnp.where(model.equation.salt_limits(model.params) < 1, brine, 0.0)
+        amounts.append(diluted(model, _normalized(salts) + 1e-5 * brine, 0.5)[None])
+        worthwhile.append(jnp.any(present & (salts > 0))[None])
     return jnp.concatenate(amounts), jnp.concatenate(worthwhile)
 
 

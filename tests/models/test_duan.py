@@ -76,6 +76,22 @@ def test_a_weak_brine_is_not_overlooked_beside_a_strong_one():
     assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
 
 
+@pytest.mark.parametrize(
+    ("name", "T", "p", "z"),
+    [
+        ("duan1995", 596.8475, 58320799.0, [0.9196175, 0.0496113, 0.0307712]),
+        ("duan1995", 604.5986, 54929152.0, [0.8067715, 0.1667304, 0.0264981]),
+        ("duan1995", 612.1201, 250009339.0, [0.5566221, 0.4373848, 0.0059931]),
+        ("duan2006", 788.9292, 65313021.0, [0.9944507, 0.0, 0.0055493]),
+    ],
+)
+def test_a_brine_of_middling_strength_is_not_overlooked(name, T, p, z):
+    eos, z = fj.model(name), judge.normalized(np.array([z]))
+    eq = fj.flash(eos, T=T, p=p, z=z)
+    assert np.all(eq.ok)
+    assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
+
+
 def test_boiling_pressures_of_table_5():
     x = [[0.9, 0.1, 0.0], [0.9, 0.0, 0.1], [0.9, 0.05, 0.05]]
     assert_allclose(fj.bubble_point(CALCIUM, T=623.0, x=x).p, [125.1e5, 108e5, 145.9e5], rtol=0.01)
