@@ -64,21 +64,22 @@ class _Search(NamedTuple):
 
 
 def _settle(
-    surface: Surface, p: Array, x: Array, guess: Array, active: Array, is_first: Array
+    surface: Surface, p: Array, x: Array, guess: Array, active: Array, follows: Array
 ) -> tuple[Array, Local]:
-    """Each active phase at its root nearest the guess. Only our own guesses are followed."""
+    """Each active phase at its root nearest the guess. Where it `follows`, any root will do."""
 
-    def settle(x: Array, guess: Array) -> tuple[Array, Local]:
-        root = follow_density(surface, p, x, jnp.where(is_first, np.nan, guess))
+    def settle(x: Array, guess: Array, follows: Array) -> tuple[Array, Local]:
+        root = follow_density(surface, p, x, jnp.where(follows, guess, np.nan))
         root = lax.cond(root.found, lambda: root, lambda: solve_density(surface, p, x, near=guess))
         rho = x * jnp.where(root.found, root.x, np.nan)
         return rho, examine(surface, rho)
 
-    def idle(x: Array, guess: Array) -> tuple[Array, Local]:
+    def idle(x: Array, *_: Array) -> tuple[Array, Local]:
         zero = jnp.zeros(())
         return x, Local(zero, jnp.zeros_like(x), jnp.zeros((len(x), len(x))), zero, zero)
 
-    return lax.map(lambda slot: lax.cond(slot[0], settle, idle, *slot[1:]), (active, x, guess))
+    slots = active, x, guess, follows
+    return lax.map(lambda slot: lax.cond(slot[0], settle, idle, *slot[1:]), slots)
 
 
 def _newton_direction(
@@ -138,7 +139,10 @@ def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
 
     def iterate(s: _Search) -> _Search:
         active = s.amount > 0
-        rho, local = _settle(surface, start.p, s.x, s.density, active, s.iterations == 0)
+        follows = active & (s.iterations > 0)  # only our own guesses
+        if surface.model.equation.false_loops:  # and none that could have leapt onto one
+            follows &= jnp.abs(s.density - s.best.density) < 0.1 * s.best.density
+        rho, local = _settle(surface, start.p, s.x, s.density, active, follows)
         phases = start._replace(rho=rho, amount=s.amount, active=active)
         gibbs = jnp.sum(s.amount * (local.energy + start.p / surface.RT) / phases.density)
         # Giving up a sizeable phase has to gain something, or it would undo a split.
@@ -236,7 +240,7 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
         phases = _merge_twins(search.best)
         leader = phases.rho[jnp.argmax(phases.active)]
         phases = phases._replace(rho=jnp.where(phases.active[:, None], phases.rho, leader))
-        verdict = tangent_plane_test(surface, start.p, search.mu, phases.rho)
+        verdict = tangent_plane_test(surface, phases.p, search.mu, phases.rho)
         # A gas laden with salt drives any trial to the limit, though its brine may be thinner.
         tries_brine = verdict.dries_out & search.converged & (rounds <= 2)
         rho = jnp.where(tries_brine, verdict.brine, verdict.rho)
@@ -256,6 +260,14 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
         goes_on = (joins | ~(search.converged | dries_out)) & (rounds < _MOST_ROUNDS)
         goes_on &= ~jnp.all(phases.active) & (search.gibbs < np.inf)
         phases = select(goes_on & joins, phases.joined_by(x * density, seed), phases)
+        if model.equation.false_loops:
+            # Where the feed has no root, it is split at a lower pressure first.
+            is_rootless, is_lowered = ~(search.gibbs < np.inf), phases.p < start.p
+            lowered = homogeneous(start.T, phases.p / 2, z).resized(MOST_PHASES + 1)
+            returned = phases._replace(p=jnp.where(goes_on, phases.p, start.p))
+            phases = select(is_rootless, lowered, returned)
+            goes_on |= (is_rootless | is_lowered) & (rounds < 2 * _MOST_ROUNDS)
+            status = first_failure((~is_lowered, Status.NO_ROOT), (status == Status.OK, status))
         return phases, status, goes_on, rounds + 1
 
     # A spare slot lets a fourth phase replace one of three.

@@ -43,6 +43,8 @@ class Equation:
         ions: ``params -> `` how many ions of each kind (last axis) each component gives.
         monotonic: ``(params, T, x) -> bool``, true only where p is sure to rise with density all
             the way to `max_density`. It saves the search for a second root.
+        false_loops: Whether a stable stretch of an isotherm between two unstable ones is an
+            artefact of the fit, and no phase.
     """
 
     helmholtz: Callable[[Params, Array, Array, Array], Array]
@@ -57,6 +59,7 @@ class Equation:
     solvents: Callable[[Params], Array] | None = None
     ions: Callable[[Params], Array] | None = None
     monotonic: Callable[[Params, Array, Array], Array] | None = None
+    false_loops: bool = False
 
 
 @dataclass(frozen=True)

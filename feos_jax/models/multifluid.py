@@ -119,7 +119,7 @@ def _pair(name: str, symmetric: bool) -> Parameter:
 
 
 DEFINITION = Definition(
-    Equation(Mixture(()), max_density, covers=covers, monotonic=monotonic),
+    Equation(Mixture(()), max_density, covers=covers, monotonic=monotonic, false_loops=True),
     (
         Parameter("Tc", "K", domain="positive"),
         Parameter("rhoc", "mol/m3", domain="positive"),

@@ -24,6 +24,7 @@ Isotherm = Callable[[Array], tuple[Array, Array]]
 MOST_ROOTS = 7
 _LIQUID_START = 0.9  # of the model's maximum density, like the next two
 _SHOULDER_STEP = 0.05
+_LOOP_SAMPLES = 32
 _GRID = np.concatenate([np.geomspace(1e-9, 0.01, 64), np.linspace(0.012, 1 - 1e-9, 600)])
 
 
@@ -81,8 +82,20 @@ def _walk(isotherm: Isotherm, start: _Walk, limit: Array) -> _Walk:
     return lax.while_loop(lambda w: ~w.done, step, start)
 
 
+def _is_between_loops(isotherm: Isotherm, low: Array, density: Array, high: Array) -> Array:
+    """Whether the pressure falls somewhere on each side of a density."""
+    samples = low + (high - low) * np.linspace(0, 1, _LOOP_SAMPLES + 2)[1:-1]
+    falls = lax.map(lambda sample: isotherm(sample)[1] < 0, samples)
+    return jnp.any(falls & (samples < density)) & jnp.any(falls & (samples > density))
+
+
 def _branch_roots(
-    isotherm: Isotherm, ideal: Array, limit: Array, phase: Array | int, is_monotonic: Array
+    isotherm: Isotherm,
+    ideal: Array,
+    limit: Array,
+    phase: Array | int,
+    is_monotonic: Array,
+    false_loops: bool,
 ) -> Root:
     """The molar densities on the vapour and the liquid branch. They may be one and the same.
 
@@ -116,6 +129,13 @@ def _branch_roots(
     low, high = jnp.where(above, liquid.next_density, vapor.density), liquid.density
     start = jnp.where(is_monotonic, jnp.minimum(ideal, limit / 2), (low + high) / 2)
     rest = bracketed_newton(isotherm, low, high, start, needed=above | between, noise=1e-14 * ideal)
+    if false_loops:
+        is_false = lax.cond(
+            rest.found & ~above & ~is_monotonic,
+            lambda: _is_between_loops(isotherm, low, rest.x, high),
+            lambda: jnp.array(False),
+        )
+        rest = rest._replace(found=rest.found & ~is_false)
     dense = jnp.where(liquid.found, liquid.next_density, rest.x)
     return Root(
         jnp.stack([vapor.next_density, dense]), jnp.stack([vapor.found, liquid.found | rest.found])
@@ -135,7 +155,8 @@ def solve_density(
     energy, ideal = surface.at_composition(x), p / surface.RT
     isotherm = _isotherm(energy, ideal)
     is_monotonic = surface.model.is_monotonic(surface.T, x)
-    densities, found = _branch_roots(isotherm, ideal, surface.max_density(x), phase, is_monotonic)
+    limit, false_loops = surface.max_density(x), surface.model.equation.false_loops
+    densities, found = _branch_roots(isotherm, ideal, limit, phase, is_monotonic, false_loops)
 
     def liquid_has_lower_gibbs_energy() -> Array:
         gibbs = jax.vmap(energy)(1 / densities) + jnp.log(densities) + ideal / densities

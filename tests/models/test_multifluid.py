@@ -2,6 +2,7 @@
 
 import CoolProp
 import jax
+import judge
 import numpy as np
 import pytest
 import teqp
@@ -99,6 +100,29 @@ def test_mixtures_agree_with_teqp(names):
     p = np.asarray(fj.state(eos, T=T, v=1 / rho, x=x).p)
     assert_allclose(p / (rho * eos.gas_constant * T), Z, rtol=1e-10)
     assert_allclose(p, Z * rho * R * T, rtol=1.1e-5 if "H2O" in names else 1e-10)
+
+
+def test_a_root_on_a_false_loop_is_no_phase():
+    eos = fj.model("multifluid", ["CO2", "CH4", "N2"])
+    T, p, z = 207.639, 4271221.0, judge.normalized(np.array([[0.43107, 0.267533, 0.301397]]))
+    isotherm = np.asarray(fj.state(eos, T=T, v=1 / np.linspace(100, 30_000, 600), x=z).p)
+    (root,) = np.flatnonzero(np.diff(isotherm > p))
+    falls = np.diff(isotherm) < 0
+    assert falls[:root].any()
+    assert falls[root:].any()
+    assert fj.state(eos, T=T, p=p, x=z).status == fj.Status.NO_ROOT
+
+    eq = fj.flash(eos, T=T, p=p, z=z)
+    assert eq.n_phases == 2
+    assert eq.p == p
+    assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
+
+
+def test_a_flash_does_not_leap_onto_a_false_loop():
+    eos, z = fj.model("multifluid", ["H2O", "CO2"]), np.array([[0.45431, 0.54569]])
+    eq = fj.flash(eos, T=356.2029, p=16546642.0, z=z)
+    assert eq.n_phases == 2
+    assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
 
 
 def test_the_exact_critical_point_is_finite_to_third_order():
