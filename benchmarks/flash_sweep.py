@@ -220,6 +220,13 @@ def _scan(
     return rows, splits_above, is_clear * np.sign(fractions[:, 0] - fractions[:, 1])
 
 
+def _splits_on_one_side(model: fj.Model, eq: fj.Equilibrium, z: np.ndarray) -> np.ndarray:
+    """In volume. A nearly pure fluid's two-phase band is too narrow for steps in T or p."""
+    T, v = (np.asarray(values)[:, None] for values in (eq.T, eq.v))
+    sides = np.asarray(fj.flash(model, T=T, v=v * [0.999, 1.001], z=z[:, None]).n_phases)
+    return (sides.min(1) == 1) & (sides.max(1) > 1)
+
+
 def judge_boundaries(
     model: fj.Model, system: System, kind: str, given: str, value: np.ndarray, z: np.ndarray
 ) -> Iterator[Tally]:
@@ -255,7 +262,7 @@ def judge_boundaries(
 
         wrong = judge.faults(model, eq, z)
         wrong["incipient phase"] = ok & (fractions.max(1) != 1)
-        wrong["flashes on each side"] = is_clear & ~changes
+        wrong["flashes on each side"] = is_clear & ~changes & ~_splits_on_one_side(model, eq, z)
         wrong["branch"] = is_clear & changes & has_branch & (is_above != wants_above)
         if given == "v":
             is_critical = np.asarray(eq.mode) == fj.Mode.CRITICAL
