@@ -148,7 +148,9 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         best = select(lower, found, best)
         at_limit = end.is_at_limit | (surface.model.salt_load(x) > 1)
         dries_out = (best.dries_out | (is_below & at_limit)) & ~best.unstable
-        conclusive = best.unstable | (best.conclusive & end.done & ~dries_out)
+        # Below the plane, but not at its true root: the trial fell into a well of no meaning.
+        is_over = end.done | (is_below & surface.model.equation.false_loops)
+        conclusive = best.unstable | (best.conclusive & is_over & ~dries_out)
         is_soft = end.is_known & (end.softness > _SOFT)
         best = best._replace(conclusive=conclusive, dries_out=dries_out)
         best = select(is_below & at_limit, best._replace(brine=end.rho), best)

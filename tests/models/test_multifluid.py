@@ -118,9 +118,16 @@ def test_a_root_on_a_false_loop_is_no_phase():
     assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
 
 
-def test_a_flash_does_not_leap_onto_a_false_loop():
-    eos, z = fj.model("multifluid", ["H2O", "CO2"]), np.array([[0.45431, 0.54569]])
-    eq = fj.flash(eos, T=356.2029, p=16546642.0, z=z)
+@pytest.mark.parametrize(
+    ("T", "p", "z"),
+    [
+        (356.2029, 16546642.0, {"H2O": 0.45431, "CO2": 0.54569}),
+        (222.6546, 6442177.0, {"CO2": 0.563403, "CH4": 0.110499, "N2": 0.326098}),
+    ],
+)
+def test_a_flash_is_not_caught_on_a_false_loop(T, p, z):
+    eos, z = fj.model("multifluid", list(z)), np.array([list(z.values())])
+    eq = fj.flash(eos, T=T, p=p, z=z)
     assert eq.n_phases == 2
     assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
 
