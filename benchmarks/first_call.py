@@ -6,6 +6,7 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
+import jax
 from harness import forget_compiled_code, machine, print_table
 
 import feos_jax as fj
@@ -19,14 +20,22 @@ MIXTURES = {
 T, P, V, X = 600.0, 1e7, 1e-4, [0.98, 0.01, 0.01]
 CALLS = {
     "state(T, p)": lambda eos: fj.state(eos, T=T, p=P, x=X),
+    "state(T, v)": lambda eos: fj.state(eos, T=T, v=V, x=X),
+    "state(p, v)": lambda eos: fj.state(eos, p=P, v=V, x=X),
+    "volume_roots": lambda eos: fj.volume_roots(eos, T=T, p=P, x=X),
+    "is_stable": lambda eos: fj.is_stable(eos, T=T, p=P, x=X),
     "flash(T, p)": lambda eos: fj.flash(eos, T=T, p=P, z=X),
     "flash(T, v)": lambda eos: fj.flash(eos, T=T, v=V, z=X),
     "flash(p, h)": lambda eos: fj.flash(eos, p=P, h=0.0, z=X),
+    "flash(p, s)": lambda eos: fj.flash(eos, p=P, s=0.0, z=X),
     "flash(u, v)": lambda eos: fj.flash(eos, u=0.0, v=V, z=X),
+    "flash_cells at T": lambda eos: fj.flash_cells(eos, amounts=[x / V for x in X], T=T),
     "bubble_point": lambda eos: fj.bubble_point(eos, T=T, x=X),
+    "dew_point": lambda eos: fj.dew_point(eos, T=T, y=X),
     "homogenization": lambda eos: fj.homogenization(eos, v=V, z=X),
     "spinodal": lambda eos: fj.spinodal(eos, v=V, x=X),
     "critical_point": lambda eos: fj.critical_point(eos, x=X),
+    "grad of flash(T, p)": lambda eos: jax.grad(lambda T: fj.flash(eos, T=T, p=P, z=X).v)(T),
 }
 
 
@@ -48,12 +57,12 @@ def main() -> None:
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(arguments.processes, spawn, max_tasks_per_child=1) as pool:
         jobs = {
-            name: [pool.submit(first_call, name, call) for call in arguments.calls]
-            for name in arguments.models
+            call: [pool.submit(first_call, name, call) for name in arguments.models]
+            for call in arguments.calls
         }
         print(machine())
-        rows = [[name, *(f"{job.result():.1f}" for job in row)] for name, row in jobs.items()]
-    print_table(["model", *arguments.calls], rows)
+        rows = [[call, *(f"{job.result():.1f}" for job in row)] for call, row in jobs.items()]
+    print_table(["", *arguments.models], rows)
 
 
 if __name__ == "__main__":

@@ -85,9 +85,7 @@ def sweep(part: str, count: int) -> Iterator[Tally]:
 def main() -> None:
     parts = ["roots", "saturation", "flashes"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--states", type=int, default=100_000, help="roots; other parts: a tenth"
-    )
+    parser.add_argument("--states", type=int, default=100_000, help="roots; other parts: a tenth")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", fj.FeosWarning)

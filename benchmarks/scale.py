@@ -17,7 +17,7 @@ import jax
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from harness import fastest, machine, print_table
+from harness import Timing, fastest, machine, print_table
 
 import feos_jax as fj
 
@@ -94,39 +94,53 @@ def by_points(folder: Path, most: int) -> None:
 
 def by_components() -> None:
     def row(components: int) -> list[str]:
-        eos, (T, p, x), few = (
-            fj.model("pr", GASES[:components]),
-            states(2**17, components),
-            slice(4096),
-        )
-        state = fastest(lambda: fj.state(eos, T=T, p=p, x=x).ln_phi, len(T), 3)
-        flash = fastest(lambda: fj.flash(eos, T=T[few], p=p[few], z=x[few]), few.stop, 3)
-        split = np.mean(np.asarray(fj.flash(eos, T=T[few], p=p[few], z=x[few]).n_phases) > 1)
+        eos, (T, p, x) = fj.model("pr", GASES[:components]), states(2**18, components)
+        few = {"T": T[: 2**15], "p": p[: 2**15], "z": x[: 2**15]}
+        state = fastest(lambda: fj.state(eos, T=T, p=p, x=x).ln_phi, len(T), 5)
+        flash = fastest(lambda: fj.flash(eos, **few), len(few["T"]), 5)
+        split = np.mean(np.asarray(fj.flash(eos, **few).n_phases) > 1)
         return [
             f"{components}",
             f"{state.wall * 1e6:.2f}",
-            f"{flash.wall * 1e6:.0f}",
+            f"{flash.wall * 1e6:.1f}",
             f"{split:.0%}",
         ]
 
     print_table(["components", "ln φ at (T, p), µs", "flash, µs", "split"], map(row, (2, 3, 6, 10)))
 
 
-def gradients() -> None:
-    eos, (T, p, z) = fj.model("pr", GASES[:3]), states(2**16, 3)
+def transformations() -> None:
+    """Flashes under `grad` and `jit`."""
+    eos, (T, p, z) = fj.model("pr", GASES[:3]), states(2**18, 3)
 
-    def volume(T: np.ndarray, kij: np.ndarray) -> jax.Array:
+    def volume(T: np.ndarray, kij: np.ndarray, p: np.ndarray, z: np.ndarray) -> jax.Array:
         return fj.flash(eos.with_params(kij=kij), T=T, p=p, z=z).v.sum()
 
-    def seconds(function: Callable[..., jax.Array]) -> float:
-        return fastest(lambda: jax.block_until_ready(function(T, eos.params["kij"])), 1, 3).wall
+    def timing(function: Callable[..., jax.Array], count: int, repeats: int) -> Timing:
+        arguments = T[:count], eos.params["kij"], p[:count], z[:count]
+        return fastest(lambda: jax.block_until_ready(function(*arguments)), count, repeats)
 
-    alone = seconds(volume)
-    rows = [
-        [name, f"{seconds(jax.grad(volume, k)) / alone:.2f}×"]
-        for k, name in enumerate(["T", "kij"])
-    ]
-    print_table(["gradient of flashes by", "time, against the flashes alone"], rows)
+    calls = {
+        "flash": volume,
+        "grad by T": jax.grad(volume, 0),
+        "grad by kij": jax.grad(volume, 1),
+        "jit": jax.jit(volume),
+        "jit of grad by kij": jax.jit(jax.grad(volume, 1)),
+    }
+    batch = {name: timing(function, len(T), 8) for name, function in calls.items()}
+    print_table(
+        ["", "µs a point", "against the flash, wall time", "CPU time", "one point, µs"],
+        [
+            [
+                name,
+                f"{batch[name].wall * 1e6:.1f}",
+                f"{batch[name].wall / batch['flash'].wall:.2f}×",
+                f"{batch[name].cpu / batch['flash'].cpu:.2f}×",
+                f"{timing(function, 1, 50).wall * 1e6:,.0f}",
+            ]
+            for name, function in calls.items()
+        ],
+    )
 
 
 def main() -> None:
@@ -138,7 +152,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["FEOS_JAX_CACHE"] = folder
         by_points(Path(folder), most)
-        gradients()
+        transformations()
         by_components()
 
 

@@ -20,6 +20,7 @@ _WORTH_A_SUBROUTINE = 1500
 _LONGEST_UNROLLED_SCAN = 1500
 _LONGEST_UNROLLED_COUNT = 100_000  # most of such a loop folds away once its counter is known
 _MOST_UNROLLED_STEPS = 20
+_WIDEST_SUBROUTINE = 500  # numbers in and out; LLVM takes minutes over thousands
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _FREE = frozenset(
     """
@@ -115,7 +116,9 @@ class Translator:
 
     def _call(self, mask: Value, program: ClosedJaxpr, operands: list[Values]) -> list[Values]:
         size = self._sizes[program.jaxpr]
-        if size < math.inf and (size < _WORTH_A_SUBROUTINE or self._callers[program.jaxpr] == 1):
+        width = sum(map(varies, flat(operands))) + sum(aval.size for aval in program.out_avals)
+        is_reused = size >= _WORTH_A_SUBROUTINE and self._callers[program.jaxpr] > 1
+        if size < math.inf and (not is_reused or width > _WIDEST_SUBROUTINE):
             return self.run(mask, program, operands)
         # A constant scalar is more often an option that callers differ in than a coefficient.
         fixed = tuple(
