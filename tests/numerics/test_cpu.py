@@ -301,6 +301,17 @@ def test_what_cannot_be_translated_is_left_to_xla(function, caplog, monkeypatch)
     assert "slower route" in caplog.text
 
 
+def test_a_function_may_print_for_debugging(capsys):
+    def noisy(_, x):
+        jax.debug.print("saw {}", x)
+        return 2 * x
+
+    assert pointwise(noisy, (), (), 3.0) == 6
+    assert jax.jit(partial(pointwise, noisy, (), ()))(4.0) == 8
+    jax.effects_barrier()
+    assert set(capsys.readouterr().out.splitlines()) == {"saw 3.0", "saw 4.0"}
+
+
 def test_a_table_too_large_for_the_stack_is_left_to_xla(caplog):
     caplog.set_level("INFO", "feos_jax")
     table, x = np.arange(500_000.0), np.linspace(0, 1, 5)

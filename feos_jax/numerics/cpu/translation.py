@@ -70,7 +70,7 @@ class Translator:
                 if inner:
                     repeats = math.inf if name == "while" else operation.params.get("length") or 1
                     size += repeats * (1e-9 + sum(map(self._measure, inner)))
-                elif name not in _FREE:
+                elif name in RULES and name not in _FREE:
                     size += math.prod(_type(operation.outvars[0]).shape)
             self._sizes[program] = size
         return self._sizes[program]
