@@ -46,7 +46,7 @@ class Case:
     convert: Callable[[list[Any]], np.ndarray] | None = np.array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Timing:
     """Seconds a point in the fastest run. CPU time is summed over all threads."""
 
@@ -103,7 +103,7 @@ def _options(description: str | None, points: int, peer_points: int) -> argparse
     parser.add_argument(
         "--peer-points", type=int, default=peer_points, help="how many of them a peer computes"
     )
-    parser.add_argument("--repeats", type=int, default=5, help="runs, of which the fastest counts")
+    parser.add_argument("--repeats", type=int, default=9, help="runs, of which the fastest counts")
     arguments = parser.parse_args()
     if min(arguments.points, arguments.peer_points, arguments.repeats) < 1:
         parser.error("counts must be at least 1")
@@ -131,7 +131,7 @@ def _measure(build: Builder, arguments: argparse.Namespace) -> Result:
         return [case.peer(*row) for row in rows]
 
     start = time.perf_counter()
-    compilations = _count_compilations(ours)
+    compilations = _count_compilations(partial(ours, 1))
     first_call = time.perf_counter() - start
     if not compilations:
         raise RuntimeError(f"{case.name}: the first call was not seen to compile")
@@ -145,16 +145,18 @@ def _measure(build: Builder, arguments: argparse.Namespace) -> Result:
     if case.convert and not difference <= case.tolerance:
         raise RuntimeError(f"{case.name}: differs from {case.peer_name} by {difference:.1e}")
 
+    # In turns, so that a busy spell of the machine falls on both.
+    turns = [(fastest(ours, points, 1), fastest(peer, len(rows), 1)) for _ in range(repeats)]
     sizes = [2**k for k in [*range(11), *range(12, 21, 2)] if 2**k <= points]
     return Result(
         case.name,
         case.peer_name,
         first_call,
-        ours=fastest(ours, points, repeats),
-        peer=fastest(peer, len(rows), repeats),
+        ours=min(timing for timing, _ in turns),
+        peer=min(timing for _, timing in turns),
         difference=difference,
         recompilations=_count_compilations(lambda: ours(points - points // 3)),
-        by_size={n: fastest(partial(ours, n), 1, 20 if n < 500 else 2).wall for n in sizes},
+        by_size={n: fastest(partial(ours, n), 1, 50 if n < 5000 else 3).wall for n in sizes},
     )
 
 
@@ -228,7 +230,7 @@ def fastest(call: Callable[[], Any], points: int, repeats: int) -> Timing:
         call()
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         timings.append(Timing(wall / points, cpu / points))
-    return min(timings, key=lambda timing: timing.wall)
+    return min(timings)
 
 
 def _processor() -> str:

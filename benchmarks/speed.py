@@ -78,17 +78,19 @@ def critical_of_three(points: int, peer_points: int) -> Case:
 
 
 def critical_of_six(points: int, peer_points: int) -> Case:
-    return critical_points.six_components(points // 4, peer_points // 4)
+    """Among many more mixtures are a few so rich in N2 that neither library finds a point."""
+    return critical_points.six_components(points // 16, peer_points // 4)
 
 
 def plot(results: list[Result]) -> None:
     figure = Figure(figsize=(8, 4.6), layout="constrained")
     axes = figure.subplots()
-    for result in results:
+    for k, result in enumerate(results):
         sizes, seconds = np.array(list(result.by_size.items())).T
         label = f"{result.name} ({result.peer_name})"
         (line,) = axes.loglog(sizes, sizes / seconds, "o-", markersize=3, label=label)
-        axes.axhline(1 / result.peer.wall, color=line.get_color(), linestyle=":", linewidth=1.2)
+        dots = 2.5 * k, (1.5, 3.5)  # shifted, so that equal lines both show
+        axes.axhline(1 / result.peer.wall, color=line.get_color(), linestyle=dots, linewidth=1.4)
     axes.set(xlabel="points in a batch", ylabel="points a second")
     axes.set_title("feos_jax (solid) and its peers (dotted)")
     axes.legend(fontsize=8, loc="lower right")
