@@ -146,3 +146,8 @@ def test_the_program_that_accelerators_get_gives_the_same_results():
     assert "custom_call" not in exported.mlir_module()
     for found, expected in zip(exported.call(T), solve(T), strict=True):
         assert_allclose(found, expected, rtol=1e-9)
+
+    def volume(T):
+        return fj.state(EOS, T=T, p=1e7, x=Z).v
+
+    assert_allclose(jax.export.export(jax.jit(volume))(T).call(T), volume(T), rtol=1e-12)

@@ -6,6 +6,7 @@ from jax.tree_util import Partial
 from numpy.testing import assert_allclose
 
 from feos_jax.numerics.batching import pointwise, solve_pointwise
+from feos_jax.numerics.cpu.module import write_module
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.numerics.linalg import solve, value_and_slope
 from feos_jax.numerics.roots import bracketed_newton
@@ -102,3 +103,4 @@ def test_rewritten_and_staged_functions_keep_their_values():
     staged = stage(Partial(contractions), cube, matrix, rest=(vector,))
     assert_allclose(in_plain_arithmetic(contractions, cube, matrix, vector), expected)
     assert_allclose(staged(vector), expected)
+    assert "@run" in write_module(jax.make_jaxpr(staged)(vector), [False])[0]  # or it raises
