@@ -177,8 +177,8 @@ def _count_compilations(call: Callable[[], Any]) -> int:
 
 def machine() -> str:
     return (
-        f"{_processor()} ({processor.NAME}, {processor.LANES} lanes), {_cores()} cores; "
-        f"device {jax.devices()[0].device_kind}\n"
+        f"{_processor()} ({processor.NAME}, {processor.LANES} lanes), "
+        f"{processor.core_count()} cores; device {jax.devices()[0].device_kind}\n"
         f"Python {platform.python_version()}, jax {jax.__version__}"
     )
 
@@ -237,7 +237,3 @@ def _processor() -> str:
     info = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return name[1] if name else platform.processor() or platform.machine()
-
-
-def _cores() -> int | None:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

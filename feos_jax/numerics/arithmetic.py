@@ -43,20 +43,27 @@ def _divide(x: Array, y: Array) -> Array:
     return x * reciprocal(y)
 
 
-def _contract(left: Array, right: Array, dimension_numbers: Any, **_: Any) -> Array:
-    """A matrix product as products and sums, which fuse with their neighbours."""
+def aligned_factors(left: Any, right: Any, dimension_numbers: Any) -> tuple[Any, Any, range]:
+    """A `dot_general` as two factors that broadcast, and the axes of their product to sum over."""
     summed, paired = dimension_numbers
 
-    def arrange(array: Array, side: int) -> Array:
+    def arrange(array: Any, side: int) -> Any:
         free = [k for k in range(array.ndim) if k not in (*summed[side], *paired[side])]
-        return jnp.transpose(array, (*summed[side], *paired[side], *free))
+        return array.transpose((*summed[side], *paired[side], *free))
 
     left, right = arrange(left, 0), arrange(right, 1)
     common = len(summed[0]) + len(paired[0])
-    product = jnp.expand_dims(left, range(common - right.ndim, 0)) * jnp.expand_dims(
-        right, range(common, left.ndim)
+    return (
+        left.reshape((*left.shape, *[1] * (right.ndim - common))),
+        right.reshape((*right.shape[:common], *[1] * (left.ndim - common), *right.shape[common:])),
+        range(len(summed[0])),
     )
-    return jnp.sum(product, tuple(range(len(summed[0]))))
+
+
+def _contract(left: Array, right: Array, dimension_numbers: Any, **_: Any) -> Array:
+    """A matrix product as products and sums, which fuse with their neighbours."""
+    left, right, axes = aligned_factors(jnp.asarray(left), jnp.asarray(right), dimension_numbers)
+    return jnp.sum(left * right, tuple(axes))
 
 
 # By the name of the primitive that each replaces, for floating-point operands.

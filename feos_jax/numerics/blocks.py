@@ -13,7 +13,6 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from feos_jax.numerics import store
-from feos_jax.numerics.arrays import aligned_empty
 from feos_jax.numerics.devices import AXIS, current_mesh, current_platform
 from feos_jax.numerics.primitive import at_points
 from feos_jax.numerics.program import Kernel, Outputs, Types, trace, vectorized_loop
@@ -69,7 +68,7 @@ def run_in_blocks(kernel: Kernel, arrays: Sequence[np.ndarray]) -> Any:
         else _compile(kernel, types, platform)
     )
     count, block, devices = kernel.count(arrays), outputs.block(platform), mesh.size if mesh else 1
-    results = [aligned_empty(output.shape, output.dtype) for output in outputs.of_points(count)]
+    results = outputs.empty(count)
     rounds = max(1, -(-count // (block * devices)))
     length = max(1, -(-count // (rounds * devices)))  # so that every device gets as many points
     for first in range(0, count, length * devices):

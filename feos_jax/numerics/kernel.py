@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.custom_batching import custom_vmap
 
-from feos_jax.numerics.arrays import aligned_empty, is_traced, namespace
+from feos_jax.numerics.arrays import is_traced, namespace
 from feos_jax.numerics.blocks import run_in_blocks
 from feos_jax.numerics.cpu.threads import fill
 from feos_jax.numerics.devices import current_mesh, current_platform
@@ -27,7 +27,7 @@ def run(kernel: Kernel, arrays: Sequence[Any]) -> Any:
         return run_in_blocks(kernel, arrays)
     routine, outputs = compiled
     count = kernel.count(arrays)
-    results = [aligned_empty((count, *output.shape), output.dtype) for output in outputs.types]
+    results = outputs.empty(count)
     if count:
         fill(routine, arrays, kernel.shared, results)
     return outputs.tree.unflatten(results)

@@ -28,7 +28,7 @@ def value_and_slope(function: Callable[[Array], Array], at: Array) -> tuple[Arra
 def solve(matrix: Array, right: Array) -> Array:
     """For a vector or a matrix. Derivatives are further solves, never those of an elimination."""
     return lax.custom_linear_solve(
-        lambda x: jnp.sum(matrix * x.T[..., None, :], -1).T,
+        lambda x: matvec(matrix, x.T[..., None, :]).T,
         right,
         solve=lambda _, right: eliminate(matrix, right),
         transpose_solve=lambda _, right: eliminate(matrix.T, right),

@@ -1,5 +1,6 @@
 """A kernel as one operation of a JAX program. Its form is chosen once the device is known."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -26,10 +27,6 @@ def _evaluate(*operands: Array, kernel: Kernel) -> list[Array]:
         return jax.jit(at_points, static_argnums=0)(kernel, *operands)
 
 
-def _call_target(target: str, results: list[Any], *operands: Array) -> Any:
-    return jax.ffi.ffi_call(target, results)(*operands)
-
-
 @_at_points.def_abstract_eval
 def _result_types(_: Any, *arrays: Any, kernel: Kernel) -> list[Any]:
     outputs = trace(kernel.function, kernel.point_types(arrays)).outputs
@@ -43,13 +40,14 @@ def _result_types(_: Any, *arrays: Any, kernel: Kernel) -> list[Any]:
 
 
 def _lower(platform: str, context: Any, *operands: Any, kernel: Kernel) -> Any:
-    arrays, function = context.avals_in[1:], partial(vectorized_loop, kernel, platform)
+    arrays = context.avals_in[1:]
+    function: Callable[..., Any] = partial(vectorized_loop, kernel, platform)
     # An exported program must run in a process that has none of our machine code.
     is_local = platform == "cpu" and not context.module_context.lowering_parameters.for_export
     if is_local and (compiled := machine_code(kernel, kernel.point_types(arrays))):
         routine, outputs = compiled
         results = outputs.of_points(kernel.count(arrays))
-        function = partial(_call_target, routine.xla_target(), results)
+        function = jax.ffi.ffi_call(routine.xla_target(), results)
     return mlir.lower_fun(function, multiple_results=True)(context, *operands)
 
 

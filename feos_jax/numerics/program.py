@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from feos_jax.numerics import store
+from feos_jax.numerics.arrays import aligned_empty
 from feos_jax.numerics.cpu import machine
 from feos_jax.numerics.cpu.code import Untranslatable
 
@@ -60,6 +62,10 @@ class Outputs(NamedTuple):
 
     def of_points(self, count: int) -> list[jax.ShapeDtypeStruct]:
         return [jax.ShapeDtypeStruct((count, *o.shape), o.dtype) for o in self.types]
+
+    def empty(self, count: int) -> list[np.ndarray]:
+        """Memory for the results of so many points."""
+        return [aligned_empty((count, *o.shape), o.dtype) for o in self.types]
 
 
 class Program(NamedTuple):

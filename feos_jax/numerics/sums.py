@@ -14,6 +14,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from feos_jax.numerics.linalg import value_and_slope
+
 
 def sum_of_terms(term: Callable[..., Array], table: Any, *variables: Array) -> Array:
     """Σ term(row, *variables) over the first axis of a pytree of arrays. Variables are scalars."""
@@ -25,17 +27,17 @@ def sum_of_terms(term: Callable[..., Array], table: Any, *variables: Array) -> A
 def _sum(term: Callable[..., Any], table: Any, variables: tuple[Array, ...]) -> Any:
     at_row = jax.jit(lambda row: term(row, *variables))
 
-    def at_once() -> Any:
-        return jax.tree.map(partial(jnp.sum, axis=0), jax.vmap(at_row)(table))
-
     def in_turn() -> Any:
         one = at_row.eval_shape(jax.tree.map(lambda column: jnp.zeros(column.shape[1:]), table))
         zero = jax.tree.map(jnp.zeros_like, one)
-        return lax.scan(lambda s, row: (jax.tree.map(jnp.add, s, at_row(row)), None), zero, table)[
-            0
-        ]
+        total, _ = lax.scan(lambda s, r: (jax.tree.map(jnp.add, s, at_row(r)), None), zero, table)
+        return total
 
-    return lax.platform_dependent(cpu=in_turn, default=at_once)
+    return lax.platform_dependent(cpu=in_turn, default=lambda: _at_once(at_row, table))
+
+
+def _at_once(at_row: Callable[[Any], Any], table: Any) -> Any:
+    return jax.tree.map(partial(jnp.sum, axis=0), jax.vmap(at_row)(table))
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class _WithSlope:
             def at(value: Array) -> Any:
                 return self.term(row, *variables[:k], value, *variables[k + 1 :])
 
-            return jax.jvp(at, (variables[k],), (jnp.ones_like(variables[k]),))
+            return value_and_slope(at, variables[k])
 
         values, slopes = zip(*map(along, self.varied), strict=True)
         return values[0], list(slopes)
@@ -78,8 +80,7 @@ def _sum_jvp(term: Callable[..., Any], primals: Any, tangents: Any) -> tuple[Any
             rows = jax.tree.unflatten(
                 tree, [new.get(k, column) for k, column in enumerate(columns)]
             )
-            terms = jax.vmap(lambda row: term(row, *variables))(rows)
-            return jax.tree.map(partial(jnp.sum, axis=0), terms)
+            return _at_once(lambda row: term(row, *variables), rows)
 
         changes.append(jax.jvp(by_table, ({k: columns[k] for k in moved},), (moved,))[1])
     return total, jax.tree.map(lambda _, *parts: sum(parts), total, *changes)

@@ -14,7 +14,7 @@ from feos_jax.numerics.cpu.code import LANES, MASK, NUMBER, Code, Value
 # ln 2 in two parts, of which the first has an exact product with any exponent.
 _LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
 _LN2_LOW = 1.9082149292705877e-10
-_ROUNDS_TO_MASK = 1.5 * 2.0**52
+_ROUNDS_TO_INTEGER = 1.5 * 2.0**52
 _EXP_SERIES = [1 / math.factorial(k) for k in range(2, 14)]  # of (exp(r) - 1 - r)/r²
 _ATANH_SERIES = [2 / k for k in range(3, 23, 2)]
 
@@ -63,8 +63,8 @@ def exp(code: Code, x: Value) -> Value:
         return s.fold(np.exp, x)
     x = s.clamp(code, -708.5, x, 710.0)
     # 2^(k - 1) and a factor of 2, as 2^k may overflow where the result does not.
-    biased = _plus_product(code, _ROUNDS_TO_MASK + 1022, x, 1 / math.log(2))
-    k = s.subtract(code, biased, _ROUNDS_TO_MASK + 1022)
+    biased = _plus_product(code, _ROUNDS_TO_INTEGER + 1022, x, 1 / math.log(2))
+    k = s.subtract(code, biased, _ROUNDS_TO_INTEGER + 1022)
     r = _plus_product(code, _plus_product(code, x, k, -_LN2_HIGH), k, -_LN2_LOW)
     doubled = _plus_product(code, 2.0, 2.0, _small_expm1(code, r))
     return s.multiply(code, doubled, code.compute(NUMBER, _LOW_BITS_AS_EXPONENT, biased))

@@ -193,10 +193,7 @@ def _shared_argument(code: Code, array: int, aval: Any) -> list[Register]:
         if aval.dtype != np.float64 or not count:
             return [_load(code, aval.dtype, at) for at in _addresses(code, array, aval, ["0"])]
         name, first = _open(code, array), code.reserve(count)
-        code.write(
-            f"{name}.slots = getelementptr {NUMBER}, ptr %table, i64 {first}\n"
-            f"call void @to_table(ptr {name}.slots, ptr {name}, i64 {count})"
-        )
+        code.write(f"call void @to_table(ptr {code.address(first)}, ptr {name}, i64 {count})")
     numbers = [Register(code.fresh(), NUMBER, is_shared=True) for _ in range(count)]
     code.slots.update(zip(numbers, range(first, first + count), strict=True))
     return numbers

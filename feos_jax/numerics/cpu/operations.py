@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from feos_jax.numerics.arithmetic import aligned_factors
 from feos_jax.numerics.cpu import elementary, elimination
 from feos_jax.numerics.cpu import scalars as s
 from feos_jax.numerics.cpu.code import MASK, Code, Untranslatable, Value, kind_of
@@ -94,7 +95,8 @@ def _reduction(function: Callable[..., Value], empty: Value) -> Rule:
 def _position_of_extreme(beats: Callable[..., Value]) -> Rule:
     def position(code: Code, row: Sequence[Value]) -> Value:
         """The first extreme, or the first NaN."""
-        best, index = row[0], values(0.0).item()
+        best = row[0]
+        index: Value = 0.0
         for k, value in enumerate(row[1:], 1):
             wins = beats(code, value, best)
             if kind_of(value) != MASK:
@@ -231,20 +233,8 @@ def _scatter(combine: Callable[..., Value]) -> Rule:
 
 
 def _dot(code: Code, left: Values, right: Values, *, dimension_numbers: Any, **_: Any) -> Values:
-    summed, paired = dimension_numbers
-
-    def arrange(array: Values, side: int) -> Values:
-        free = [k for k in range(array.ndim) if k not in (*summed[side], *paired[side])]
-        return array.transpose(*summed[side], *paired[side], *free)
-
-    left, right = arrange(left, 0), arrange(right, 1)
-    common = len(summed[0]) + len(paired[0])
-    left, right = (
-        np.expand_dims(left, tuple(range(common - right.ndim, 0))),
-        np.expand_dims(right, tuple(range(common, left.ndim))),
-    )
-    products = each(s.multiply, code, left, right)
-    return RULES["reduce_sum"](code, products, axes=range(len(summed[0])))
+    left, right, axes = aligned_factors(left, right, dimension_numbers)
+    return RULES["reduce_sum"](code, each(s.multiply, code, left, right), axes=axes)
 
 
 def _elementwise(function: Callable[..., Value]) -> Rule:

@@ -1,5 +1,8 @@
 """The processor that code is compiled for."""
 
+import os
+from functools import cache
+
 from llvmlite import binding as llvm
 
 NAME: str = llvm.get_host_cpu_name()
@@ -10,3 +13,9 @@ except RuntimeError:  # LLVM cannot tell on every system
 
 # The points in a register. Narrower registers than AVX's work in pairs.
 LANES = 8 if "+avx512dq" in FEATURES.split(",") else 4
+
+
+@cache
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

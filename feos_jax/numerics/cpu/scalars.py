@@ -9,16 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from feos_jax.numerics.cpu.code import (
-    FLAGS,
-    LANES,
-    MASK,
-    NUMBER,
-    Code,
-    Register,
-    Value,
-    kind_of,
-)
+from feos_jax.numerics.cpu.code import FLAGS, LANES, MASK, NUMBER, Code, Register, Value, kind_of
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = (
     f"{{r}} = {name} contract {NUMBER} {{0}}, {{1}}" for name in ("fadd", "fsub", "fmul", "fdiv")
@@ -133,10 +124,10 @@ def invert(code: Code, a: Value) -> Value:
 def select(code: Code, condition: Value, if_true: Value, if_false: Value) -> Value:
     if are_constant(condition) or if_true == if_false:
         return if_true if condition else if_false
-    if if_true is True or if_false is False:
-        return (either if if_true is True else both)(
-            code, condition, if_false if if_true is True else if_true
-        )
+    if if_true is True:
+        return either(code, condition, if_false)
+    if if_false is False:
+        return both(code, condition, if_true)
     kind = kind_of(if_true)
     return code.compute(kind, _SELECT[kind], condition, if_true, if_false)
 

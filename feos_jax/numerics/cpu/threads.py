@@ -11,7 +11,7 @@ import numpy as np
 
 from feos_jax.numerics.cpu.machine import Routine
 from feos_jax.numerics.cpu.neighbours import similar_together
-from feos_jax.numerics.cpu.processor import LANES
+from feos_jax.numerics.cpu.processor import LANES, core_count
 
 # In seconds: the first points are timed, and their pace decides how the rest are run.
 _ENOUGH_TO_TIME = 1e-4
@@ -59,7 +59,7 @@ def fill(
     else:
         return
 
-    cores = _core_count()
+    cores = core_count()
     share = min((count - done) / (cores * _TASKS_FOR_A_CORE), _LONGEST_TASK / pace)
     length = LANES * (1 + int(share / LANES))
     points = [array for array, is_shared in zip(arrays, shared, strict=True) if not is_shared]
@@ -77,11 +77,6 @@ def fill(
 
 
 @cache
-def _core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
 def _thread_pool(process: int) -> ThreadPoolExecutor:
     """One for each process, as threads do not survive a fork."""
-    return ThreadPoolExecutor(_core_count(), thread_name_prefix="feos_jax")
+    return ThreadPoolExecutor(core_count(), thread_name_prefix="feos_jax")

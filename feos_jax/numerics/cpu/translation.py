@@ -40,6 +40,7 @@ def shaped(numbers: Sequence[Value], like: Sequence[Any]) -> list[Values]:
 
 
 def _type(variable: Any) -> Any:
+    """Its shape and dtype, which JAX's annotations do not promise."""
     return variable.aval
 
 
@@ -71,7 +72,7 @@ class Translator:
                     repeats = math.inf if name == "while" else operation.params.get("length") or 1
                     size += repeats * (1e-9 + sum(map(self._measure, inner)))
                 elif name in RULES and name not in _FREE:
-                    size += math.prod(_type(operation.outvars[0]).shape)
+                    size += _type(operation.outvars[0]).size
             self._sizes[program] = size
         return self._sizes[program]
 
