@@ -6,6 +6,7 @@ from types import ModuleType
 import jax
 
 from feos_jax import inclusions, trace
+from feos_jax.compiler.devices import spread
 from feos_jax.equilibrium.cells import Cells, flash_cells
 from feos_jax.equilibrium.critical import critical_point, pseudo_critical_point
 from feos_jax.equilibrium.determinants import critical_determinant, spinodal_determinant
@@ -16,15 +17,14 @@ from feos_jax.equilibrium.spinodal import spinodal
 from feos_jax.fitting import Fit, data, fit
 from feos_jax.io.property_table import export_table
 from feos_jax.models import Model, ModelInfo, available_models, custom_model, model
-from feos_jax.models.components import (
+from feos_jax.parameters.components import molar_mass
+from feos_jax.properties.brine import mean_activity_coefficient, osmotic_coefficient, water_activity
+from feos_jax.properties.composition import (
     from_mass_fractions,
     from_molality,
-    molar_mass,
     to_mass_fractions,
     to_molality,
 )
-from feos_jax.numerics.devices import spread
-from feos_jax.properties.brine import mean_activity_coefficient, osmotic_coefficient, water_activity
 from feos_jax.properties.state import State, state
 from feos_jax.properties.volume_roots import VolumeRoots, volume_roots
 from feos_jax.status import FeosWarning, Status

@@ -5,7 +5,7 @@ from functools import cache
 
 import jax.monitoring
 
-from feos_jax.numerics.program import COMPILE_EVENT
+from feos_jax.compiler.program import COMPILE_EVENT
 
 _STAGES = "/jax/core/compile/", COMPILE_EVENT  # tracing, lowering and compiling, which nest
 

@@ -4,7 +4,7 @@ import os
 
 import platformdirs
 
-from feos_jax.numerics.store import FOLDER_VARIABLE
+from feos_jax.compiler.store import FOLDER_VARIABLE
 
 
 def enable_compilation_cache() -> None:

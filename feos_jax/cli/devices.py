@@ -11,8 +11,8 @@ import typer
 
 from feos_jax.cli.exits import ExitCode
 from feos_jax.cli.signatures import with_parameters
+from feos_jax.compiler.devices import spread
 from feos_jax.io.errors import InputError
-from feos_jax.numerics.devices import spread
 
 _SECONDS_UNTIL_LOST = 30
 

@@ -25,7 +25,7 @@ from feos_jax.io.errors import InputError
 from feos_jax.io.measurements import Kind
 from feos_jax.io.table import ReadOptions
 from feos_jax.io.writing import as_text, replacing
-from feos_jax.models.pure import formula
+from feos_jax.parameters.pure import formula
 
 Loss = StrEnum("Loss", list(LOSSES))  # type: ignore[misc]
 Optimizer = StrEnum("Optimizer", list(STEPS))  # type: ignore[misc]

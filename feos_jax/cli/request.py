@@ -17,7 +17,7 @@ from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity, amount_unit
 from feos_jax.io.numbers import split_number
 from feos_jax.io.table import ReadOptions
-from feos_jax.models.components import canonical_name, known_components
+from feos_jax.parameters.components import canonical_name, known_components
 
 
 @dataclass(frozen=True)

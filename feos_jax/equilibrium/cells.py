@@ -10,12 +10,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from feos_jax.compiler.arrays import namespace, without_derivatives
+from feos_jax.compiler.batching import bound, pointwise
 from feos_jax.equilibrium.conditions import Specification, differentiable
 from feos_jax.equilibrium.flash import solve_flash
 from feos_jax.equilibrium.result import Equilibrium, Outcome, published
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import namespace, without_derivatives
-from feos_jax.numerics.batching import bound, pointwise
 from feos_jax.properties import formulas
 from feos_jax.properties.arguments import broadcast, specified
 

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from feos_jax.compiler.batching import bound
 from feos_jax.equilibrium.assemblage import Assemblage
 from feos_jax.equilibrium.local import Step, clip_traces, safe_log, separation, trusted_length
 from feos_jax.models.model import Model
-from feos_jax.numerics.batching import bound
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.numerics.linalg import matvec, solve, value_and_jacobian, value_and_slope
 from feos_jax.properties.helmholtz import Surface, molar_helmholtz_energy, residual_potentials

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from feos_jax.compiler.batching import solve_pointwise
 from feos_jax.equilibrium.criticality import (
     ChooseMode,
     compression,
@@ -20,7 +21,6 @@ from feos_jax.equilibrium.criticality import (
 from feos_jax.equilibrium.march import DENSEST, TOLERANCE, limit_on_isochore, warm_temperature
 from feos_jax.equilibrium.spinodal import WithMode, point_at, published_state
 from feos_jax.models.model import Model
-from feos_jax.numerics.batching import solve_pointwise
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.numerics.trees import select
 from feos_jax.properties.arguments import broadcast

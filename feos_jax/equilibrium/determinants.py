@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from feos_jax.compiler.batching import bound, pointwise
 from feos_jax.equilibrium.criticality import residual_hessian
 from feos_jax.models.model import Model
-from feos_jax.numerics.batching import bound, pointwise
 from feos_jax.numerics.linalg import matvec
 from feos_jax.properties.arguments import broadcast, report
 from feos_jax.properties.specification import at_T_v, normalize

@@ -7,6 +7,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from feos_jax.compiler.arrays import broadcast_to, without_derivatives
+from feos_jax.compiler.batching import Shape, bound, pointwise, solve_pointwise
 from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
 from feos_jax.equilibrium.conditions import Specification, differentiable
 from feos_jax.equilibrium.local import examine
@@ -14,8 +16,6 @@ from feos_jax.equilibrium.result import Equilibrium, Outcome, published
 from feos_jax.equilibrium.search import equilibrate
 from feos_jax.equilibrium.stability import tangent_plane_test
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import broadcast_to, without_derivatives
-from feos_jax.numerics.batching import Shape, bound, pointwise, solve_pointwise
 from feos_jax.properties.arguments import broadcast, specified
 from feos_jax.properties.density import solve_density
 from feos_jax.properties.helmholtz import Surface, pressure

@@ -9,18 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from feos_jax.compiler.arrays import aligned_empty, is_traced, namespace, to_jax
 from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import aligned_empty, as_array, is_traced, namespace, to_jax
-from feos_jax.numerics.batching import Shape
 from feos_jax.properties.arguments import report, warn_of_purpose
+from feos_jax.properties.batch import Batch
 from feos_jax.properties.state import State
 from feos_jax.status import Status
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
-class Equilibrium:
+class Equilibrium(Batch):
     """Up to three coexisting phases at each point of a batch. All values are SI and molar.
 
     Attributes:
@@ -40,16 +40,6 @@ class Equilibrium:
     v: Array
     status: Array
     in_range: Array
-
-    @property
-    def shape(self) -> Shape:
-        """The shape of the batch."""
-        return self.status.shape
-
-    @property
-    def ok(self) -> Array:
-        """Whether each point succeeded."""
-        return to_jax(as_array(self.status) == Status.OK)
 
     @property
     def density(self) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from feos_jax.compiler.batching import bound, solve_pointwise
 from feos_jax.equilibrium.boundary import Kind, find_boundary
 from feos_jax.equilibrium.conditions import differentiable
 from feos_jax.equilibrium.result import Equilibrium, Homogenization, Mode, Outcome, published
 from feos_jax.models.model import Model
-from feos_jax.numerics.batching import bound, solve_pointwise
 from feos_jax.properties.arguments import broadcast, check_choice, specified
 from feos_jax.properties.specification import first_failure, is_positive, normalize
 from feos_jax.status import Status

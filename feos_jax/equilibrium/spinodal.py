@@ -7,10 +7,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from feos_jax.compiler.batching import solve_pointwise
 from feos_jax.equilibrium.criticality import spinodal_conditions
 from feos_jax.equilibrium.march import Limit, limit_on_isochore, limit_on_isotherm, warm_temperature
 from feos_jax.models.model import Model
-from feos_jax.numerics.batching import solve_pointwise
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.properties.arguments import (
     broadcast,

@@ -12,15 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from feos_jax.compiler.batching import bound, pointwise
 from feos_jax.equilibrium.critical import critical_point
 from feos_jax.equilibrium.flash import flash
 from feos_jax.equilibrium.saturation import Branch, bubble_point, dew_point
 from feos_jax.fitting import saturated
 from feos_jax.fitting.data_set import Amounts, DataSet, Directions, Options, with_arrays
-from feos_jax.models.components import molar_mass
 from feos_jax.models.model import Model
-from feos_jax.models.pure import component_names, formula
-from feos_jax.numerics.batching import bound, pointwise
+from feos_jax.parameters.components import molar_mass
+from feos_jax.parameters.pure import component_names, formula
 from feos_jax.properties import brine
 from feos_jax.properties.arguments import check_choice, specified
 from feos_jax.properties.state import State, state

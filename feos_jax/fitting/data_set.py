@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from feos_jax.models.model import Model
-from feos_jax.models.pure import component_names
+from feos_jax.parameters.pure import component_names
 
 Amounts = Mapping[str, Any]
 # For each varied array of a model, its change along each of several directions (first axis).

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from feos_jax.fitting.result import Comparison
+from feos_jax.fitting.comparison import Comparison
 
 _MOST_LABELS = 10
 

@@ -9,8 +9,8 @@ import numpy as np
 from feos_jax.fitting.data import Residual
 from feos_jax.fitting.data_set import DataSet, with_arrays
 from feos_jax.fitting.unknowns import Unknown
+from feos_jax.models.catalog.subset import can_subset, subset
 from feos_jax.models.model import Model
-from feos_jax.models.subset import can_subset, subset
 from feos_jax.status import FeosWarning
 
 

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from feos_jax.fitting import statistics
+from feos_jax.fitting.comparison import Comparison
 from feos_jax.fitting.data_set import DataSet
 from feos_jax.fitting.objective import LOSSES, Evaluation, Loss, Objective
 from feos_jax.fitting.optimizers import descend, levenberg_marquardt
 from feos_jax.fitting.problem import Placement, Problem, model_for, predict
 from feos_jax.fitting.progress import progress_line
-from feos_jax.fitting.result import Comparison, Fit
+from feos_jax.fitting.result import Fit
 from feos_jax.fitting.unknowns import Bounds, limits, unknowns
 from feos_jax.models.model import Model
-from feos_jax.models.parameters import suggestion
+from feos_jax.parameters.declaration import suggestion
 from feos_jax.properties.arguments import check_choice, warn
 
 STEPS = {"lm": 100, "lbfgs": 500, "adam": 1000}

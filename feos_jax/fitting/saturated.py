@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from feos_jax.compiler.batching import pointwise
 from feos_jax.equilibrium.flash import solve_flash
 from feos_jax.models.model import Model
-from feos_jax.numerics.batching import pointwise
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.numerics.linalg import solve, value_and_jacobian
 

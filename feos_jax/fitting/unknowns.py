@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from feos_jax.models.model import Model
-from feos_jax.models.parameters import Key, Parameter, split_element, suggestion
-from feos_jax.models.pure import formula
+from feos_jax.parameters.declaration import Key, Parameter, split_element, suggestion
+from feos_jax.parameters.pure import formula
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from feos_jax.models.components import molar_mass
-from feos_jax.models.resources import read_parameters
-from feos_jax.numerics.arrays import namespace
+from feos_jax.compiler.arrays import namespace
+from feos_jax.parameters.components import molar_mass
+from feos_jax.parameters.resources import read_parameters
 
 ZERO_CELSIUS = 273.15
 BAR = 1e5

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from feos_jax.compiler.arrays import as_array, namespace
 from feos_jax.inclusions.correlations import BAR, ZERO_CELSIUS, polynomial, table
 from feos_jax.models import Model, model
-from feos_jax.numerics.arrays import as_array, namespace
 from feos_jax.properties.density import Phase
 from feos_jax.properties.state import state
 

@@ -26,7 +26,7 @@ from feos_jax.inclusions.modes import mode_named
 from feos_jax.inclusions.result import Inclusions, quietly
 from feos_jax.inclusions.trapping import CONSTRAINTS, Setting, trapping, unmixes
 from feos_jax.models import Model, model_info
-from feos_jax.models.components import canonical_name, molar_mass
+from feos_jax.parameters.components import canonical_name, molar_mass
 from feos_jax.properties.arguments import check_choice, warn
 
 BRINE_ISOCHORES = ("driesner", "duan1995", "bodnar-vityk")

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from feos_jax.compiler.arrays import as_array, namespace
 from feos_jax.equilibrium.flash import is_stable
 from feos_jax.inclusions import driesner
 from feos_jax.inclusions.correlations import isochore_slope, quartz_volume, salinity_of
 from feos_jax.inclusions.roots import root
 from feos_jax.models import Model
-from feos_jax.numerics.arrays import as_array, namespace
 from feos_jax.properties.density import Phase
 from feos_jax.properties.state import State, state
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from feos_jax.compiler.arrays import as_array, namespace
 from feos_jax.equilibrium.critical import critical_point
 from feos_jax.equilibrium.result import Mode
 from feos_jax.equilibrium.saturation import bubble_point, dew_point, homogenization, saturation
@@ -17,8 +18,7 @@ from feos_jax.inclusions.isochores import Equation, Fluid, amounts, merged
 from feos_jax.inclusions.log import Log, celsius
 from feos_jax.inclusions.roots import root
 from feos_jax.models import Model, model, model_info
-from feos_jax.models.components import molar_mass
-from feos_jax.numerics.arrays import as_array, namespace
+from feos_jax.parameters.components import molar_mass
 from feos_jax.properties.density import Phase
 from feos_jax.properties.state import state
 

@@ -76,3 +76,9 @@ class Inclusions:
         """T and p of each isochore from its start to `T_max`, shaped (inclusions, points)."""
         T = np.linspace(self._lines.coldest(self._fluid), T_max, points, axis=-1)
         return T, self.isochore(T)
+
+    def isochore_in_range(self, T: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Which points of `curves` need no extrapolation."""
+        with quietly():
+            columns = [self._lines.in_range(*at, self._fluid) for at in zip(T.T, p.T, strict=True)]
+        return np.transpose(columns) & self.in_range[:, None]

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from feos_jax.numerics.arrays import is_traced
+from feos_jax.compiler.arrays import is_traced
 
 Residual = Callable[..., Any]
 

@@ -9,7 +9,7 @@ import numpy as np
 from feos_jax.io.errors import Faults, InputError
 from feos_jax.io.headers import Amount, Basis
 from feos_jax.io.limits import MAX_COMPONENTS
-from feos_jax.models.components import canonical_name, known_components, molar_mass
+from feos_jax.parameters.components import canonical_name, known_components, molar_mass
 
 WATER = "H2O"
 SUM_TOLERANCE = 0.01 + 1e-9  # three thirds, each rounded to 0.33, still pass

@@ -8,7 +8,7 @@ from functools import partial
 
 from feos_jax.io import units
 from feos_jax.io.units import Dimension, Unit, plain
-from feos_jax.models.components import canonical_name
+from feos_jax.parameters.components import canonical_name
 
 
 @dataclass(frozen=True)

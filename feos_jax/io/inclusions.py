@@ -26,7 +26,7 @@ from feos_jax.io.states import ColumnReader
 from feos_jax.io.table import ReadOptions, Rows, Table
 from feos_jax.io.units import Dimension, Unit, plain
 from feos_jax.io.writing import as_text
-from feos_jax.models.components import molar_mass
+from feos_jax.parameters.components import molar_mass
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from feos_jax.fitting import data
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity, amount_unit
 from feos_jax.io.units import Dimension, Unit
-from feos_jax.models.components import known_components, molar_mass
+from feos_jax.parameters.components import known_components, molar_mass
 
 
 class Kind(StrEnum):

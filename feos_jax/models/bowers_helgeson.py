@@ -7,10 +7,10 @@ Equation numbers are Bakker's, and so are the units: MPa, cm³/mol, t in °C and
 import jax.numpy as jnp
 from jax import Array
 
-from feos_jax.models.cubic import attraction, repulsion, unlike_pairs
 from feos_jax.models.model import Definition, Equation, Params
-from feos_jax.models.parameters import Parameter
-from feos_jax.models.polynomials import polynomial
+from feos_jax.models.terms.cubic import attraction, repulsion, unlike_pairs
+from feos_jax.numerics.polynomials import polynomial
+from feos_jax.parameters.declaration import Parameter
 
 R = 8.31451  # MPa cm³/(mol K), which is also J/(mol K)
 R_ATM = 82.05  # atm cm³/(mol K), as the association term was fitted

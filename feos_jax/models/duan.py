@@ -10,13 +10,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from feos_jax.constants import GAS_CONSTANT
-from feos_jax.models.hard_spheres import hard_spheres
 from feos_jax.models.model import Definition, Equation, Params
-from feos_jax.models.multipoles import multipoles
-from feos_jax.models.parameters import Parameter
-from feos_jax.models.polynomials import total
-from feos_jax.models.temperature_functions import Terms, in_file_order
-from feos_jax.models.virial import perturbation, virial_sum
+from feos_jax.models.terms.hard_spheres import hard_spheres
+from feos_jax.models.terms.multipoles import multipoles
+from feos_jax.models.terms.virial import perturbation, virial_sum
+from feos_jax.numerics.polynomials import total
+from feos_jax.parameters.declaration import Parameter
+from feos_jax.parameters.temperature_functions import Terms, in_file_order
 
 CM3 = 1e-6  # m³
 R = 10 * GAS_CONSTANT  # bar cm³/(mol K)

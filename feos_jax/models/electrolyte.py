@@ -11,11 +11,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from feos_jax.constants import GAS_CONSTANT
-from feos_jax.models.cubic import CRITICAL_POINT, attraction, repulsion
 from feos_jax.models.model import Definition, Equation, Params
-from feos_jax.models.parameters import Parameter
 from feos_jax.models.peng_robinson import CUBIC
-from feos_jax.models.polynomials import polynomial
+from feos_jax.models.terms.cubic import CRITICAL_POINT, attraction, repulsion
+from feos_jax.numerics.polynomials import polynomial
+from feos_jax.parameters.declaration import Parameter
 
 T_REFERENCE = 350.0  # K
 CM3 = 1e-6  # m³

@@ -1,6 +1,6 @@
 """The pure ideal gases: what a residual model lacks for energies and heat capacities."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from types import ModuleType
@@ -13,11 +13,16 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from feos_jax.constants import GAS_CONSTANT, STANDARD_TEMPERATURE
-from feos_jax.models.resources import read_parameters
+from feos_jax.parameters.components import known_components, molar_mass
+from feos_jax.parameters.declaration import suggestion
+from feos_jax.parameters.resources import read_parameters
 
 # All gases share one layout, padded with zeros, so that mixtures share compiled code.
 _POWERS = (1.0, 1.5, 2.0, 3.0)
 _EINSTEIN_TERMS = 7
+
+# kg/mol. No fluid's molecule is heavier, and every molar mass in g/mol is larger.
+_HEAVIEST = 1.0
 
 Coefficients = Array | np.ndarray
 
@@ -71,6 +76,28 @@ def ideal_gas(components: Sequence[str]) -> IdealGas:
                 f"no ideal-gas heat capacity for {name!r}; there is one for {', '.join(table)}"
             )
     return _assemble([table[name] for name in components])
+
+
+def pure_data(
+    components: Sequence[str], masses: Mapping[str, float], heat_capacities: Mapping[str, float]
+) -> tuple[Array, IdealGas]:
+    """Molar masses and ideal gases: the values given, and otherwise the package's."""
+    known = known_components()
+    for name in components:
+        if name not in known and not (name in masses and name in heat_capacities):
+            raise ValueError(
+                f"{name!r} needs a molar_mass (kg/mol) and an ideal_cp (J/(mol K)), unless it is "
+                f"a known component. {suggestion(name, known)}"
+            )
+        if masses.get(name, 0.0) > _HEAVIEST:
+            raise ValueError(f"molar_mass of {name} is in kg/mol, so it can't be {masses[name]:g}")
+    mass = [masses[name] if name in masses else molar_mass([name])[0] for name in components]
+    gases = [
+        IdealGas.constant([heat_capacities[name]]) if name in heat_capacities else ideal_gas([name])
+        for name in components
+    ]
+    stacked = jax.tree.map(lambda *rows: np.concatenate(rows), *gases)
+    return np.array(mass, float), stacked  # type: ignore[return-value]
 
 
 @cache

@@ -1,7 +1,7 @@
 """What the rest of the package knows about a model: one function and a few hints."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import jax
@@ -10,11 +10,13 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
+from feos_jax.compiler.staging import in_plain_arithmetic, stage
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.ideal_gas import IdealGas
-from feos_jax.models.parameters import Parameter, split_element, suggestion
-from feos_jax.models.temperature_functions import Terms
-from feos_jax.numerics.staging import in_plain_arithmetic, stage
+from feos_jax.parameters.declaration import Parameter, split_element, suggestion
+from feos_jax.parameters.info import ModelInfo
+from feos_jax.parameters.reading import ParameterSet
+from feos_jax.parameters.temperature_functions import POSITION, Terms
 
 Params = dict[str, Array]
 Tables = dict[str, np.ndarray]
@@ -80,20 +82,20 @@ class Definition:
     tables: tuple[Parameter, ...] = ()
     specialize: Callable[[Equation, Tables, Tables], tuple[Equation, Tables]] | None = None
 
-
-@dataclass(frozen=True)
-class ModelInfo:
-    """What a user wants to know before choosing a model."""
-
-    name: str
-    summary: str = ""
-    components: tuple[str, ...] = ()
-    T_range: tuple[float, float] = (0.0, math.inf)
-    p_range: tuple[float, float] = (-math.inf, math.inf)
-    citations: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    equilibrium_warning: str = ""
-    parameters: tuple[Parameter, ...] = field(default=(), repr=False)
+    def build(self, file: ParameterSet, components: Sequence[str]) -> tuple[Equation, Tables]:
+        """The equation and its arrays, for any subset and order of a file's components."""
+        in_order, equation = sorted(components, key=file.info.components.index), self.equation
+        if not isinstance(equation, Equation):
+            equation = equation(file.functions.terms(in_order))
+        equation = replace(equation, T_range=file.info.T_range, p_range=file.info.p_range)
+        params = {p.name: file.array(p, components) for p in file.info.parameters}
+        if file.functions.elements:
+            params[POSITION] = np.array([in_order.index(name) for name in components], float)
+        if self.specialize is None:
+            return equation, params
+        tables = {p.name: file.array(p, components) for p in self.tables}
+        equation, further = self.specialize(equation, tables, params)
+        return equation, params | further
 
 
 @jax.tree_util.register_dataclass

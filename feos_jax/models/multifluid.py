@@ -2,7 +2,7 @@
 
     a_res/RT = Σ x_i α_i(τ, δ) + Σ_{i<j} x_i x_j α_ij(τ, δ),   τ = T_r(x)/T,   δ = v_r(x)/v
 
-The terms of all the α lie along one axis (see `multifluid_terms`).
+The terms of all the α lie along one axis (see `terms.empirical`).
 """
 
 from dataclasses import dataclass, replace
@@ -13,10 +13,10 @@ from jax import Array
 
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.model import Definition, Equation, Params, Tables
-from feos_jax.models.multifluid_terms import TERM_TABLES, Function, pack_terms
-from feos_jax.models.parameters import Parameter
-from feos_jax.models.polynomials import polynomial
+from feos_jax.models.terms.empirical import TERM_TABLES, Function, pack_terms
+from feos_jax.numerics.polynomials import polynomial
 from feos_jax.numerics.sums import sum_of_terms
+from feos_jax.parameters.declaration import Parameter
 
 # Keeps 0/0 and ln 0 out of every derivative, and is lost in the round-off of anything else.
 _TINY = 1e-32

@@ -5,7 +5,7 @@ from math import cbrt, sqrt
 import jax.numpy as jnp
 from jax import Array
 
-from feos_jax.models.cubic import SoaveCubic
+from feos_jax.models.terms.cubic import SoaveCubic
 
 # b/v at the critical point. It gives the Ω that put that point exactly at Tc and pc.
 _ETA = 1 / (1 + cbrt(4 - sqrt(8)) + cbrt(4 + sqrt(8)))

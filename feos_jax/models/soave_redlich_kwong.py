@@ -4,7 +4,7 @@ from math import cbrt
 
 from jax import Array
 
-from feos_jax.models.cubic import SoaveCubic
+from feos_jax.models.terms.cubic import SoaveCubic
 
 
 def m(omega: Array) -> Array:

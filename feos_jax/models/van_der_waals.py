@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from feos_jax.models.cubic import CRITICAL_POINT, KIJ, quadratic_mixing, repulsion
 from feos_jax.models.model import Definition, Equation, Params
+from feos_jax.models.terms.cubic import CRITICAL_POINT, KIJ, quadratic_mixing, repulsion
 
 R = 8.31451  # J/(mol K), the value that reproduces the paper's examples
 

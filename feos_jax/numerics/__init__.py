@@ -1,1 +1,1 @@
-"""Batching, small dense solves and implicit derivatives. No thermodynamics."""
+"""Roots, small solves, continuation and implicit derivatives. No thermodynamics."""

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from feos_jax.numerics.elimination import eliminate
+from feos_jax.compiler.elimination import eliminate
 
 
 def matvec(matrix: Array, vector: Array) -> Array:

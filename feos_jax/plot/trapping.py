@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from feos_jax.inclusions.result import Inclusions, quietly
+from feos_jax.inclusions.result import Inclusions
 from feos_jax.plot.canvas import checked_labels
 from feos_jax.plot.pressure_temperature import Plane, checked_limits
 from feos_jax.properties.arguments import warn
@@ -40,10 +40,7 @@ def inclusions(
     reach = np.append(result.Th + _BEYOND_TH, result.T_trap + _BEYOND_TRAPPING)
     hottest = T[1] or (np.nanmax(reach) if np.isfinite(reach).any() else 1073.15)
     line_T, line_p = result.curves(hottest, _POINTS)
-    with quietly():
-        columns = zip(line_T.T, line_p.T, strict=True)
-        inside = np.transpose([result._lines.in_range(*at, result._fluid) for at in columns])
-    inside &= result.in_range[:, None]
+    inside = result.isochore_in_range(line_T, line_p)
     drawn = np.isfinite(line_p).any(1)
     if not drawn.any():
         reason = next(filter(None, result.problem), "none reaches below the highest T")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from feos_jax.compiler.arrays import as_array, broadcast_to, is_traced
+from feos_jax.compiler.batching import Shape
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import as_array, broadcast_to, is_traced
-from feos_jax.numerics.batching import Shape
 from feos_jax.status import FeosWarning, Status
 
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from feos_jax.compiler.batching import bound, pointwise, solve_pointwise
 from feos_jax.models.model import Model
-from feos_jax.numerics.batching import bound, pointwise, solve_pointwise
 from feos_jax.properties import specification as spec
 from feos_jax.properties.formulas import Point, ln_fugacity_over_x
 from feos_jax.properties.state import State

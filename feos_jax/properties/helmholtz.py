@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.tree_util import Partial
 
+from feos_jax.compiler.arithmetic import reciprocal
+from feos_jax.compiler.staging import stage
 from feos_jax.constants import STANDARD_PRESSURE
 from feos_jax.models.model import Model
-from feos_jax.numerics.arithmetic import reciprocal
 from feos_jax.numerics.linalg import value_and_slope
-from feos_jax.numerics.staging import stage
 
 
 class Surface(NamedTuple):

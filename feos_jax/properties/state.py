@@ -9,16 +9,16 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from feos_jax.compiler.arrays import as_array, is_traced, namespace, to_jax
+from feos_jax.compiler.batching import Shape, bound, pointwise, solve_pointwise
 from feos_jax.constants import STANDARD_PRESSURE
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import as_array, is_traced, namespace, to_jax
-from feos_jax.numerics.batching import Shape, bound, pointwise, solve_pointwise
 from feos_jax.properties import formulas, mixing
 from feos_jax.properties import specification as spec
 from feos_jax.properties.arguments import broadcast, check_choice, report, specified
+from feos_jax.properties.batch import Batch
 from feos_jax.properties.density import Phase
 from feos_jax.properties.formulas import Point
-from feos_jax.status import Status
 
 _PHASE_CODES = {"stable": 0, "liquid": 1, "vapor": -1}
 
@@ -45,7 +45,7 @@ class _Property:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
-class State:
+class State(Batch):
     """Single phases, one for each point of a batch. All values are SI and molar.
 
     Attributes:
@@ -91,16 +91,6 @@ class State:
     excess_entropy = _Property(mixing.excess_entropy, "J/(mol K).", "same")
     excess_helmholtz_energy = _Property(mixing.excess_helmholtz_energy, "J/mol.", "same")
     excess_gibbs_energy = _Property(mixing.excess_gibbs_energy, "J/mol.", "same")
-
-    @property
-    def shape(self) -> Shape:
-        """The shape of the batch."""
-        return self.status.shape
-
-    @property
-    def ok(self) -> Array:
-        """Whether each point succeeded."""
-        return to_jax(as_array(self.status) == Status.OK)
 
     def properties(self, *names: str) -> dict[str, Array]:
         """Several properties by name."""

@@ -7,33 +7,30 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from feos_jax.compiler.batching import solve_pointwise
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import as_array, to_jax
-from feos_jax.numerics.batching import solve_pointwise
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.properties.arguments import broadcast, report
+from feos_jax.properties.batch import Batch
 from feos_jax.properties.density import all_roots
 from feos_jax.properties.helmholtz import Surface
 from feos_jax.properties.specification import first_failure, is_positive, normalize, volume_residual
 from feos_jax.status import Status
 
 
-class VolumeRoots(NamedTuple):
-    """Molar volumes, ascending along the last axis and padded with NaN.
-
-    `stable` marks those where pressure falls with volume; the others are no phase.
-    """
-
+class _Fields(NamedTuple):
     v: Array
     stable: Array
     count: Array  # type: ignore[assignment]
     status: Array
     in_range: Array
 
-    @property
-    def ok(self) -> Array:
-        """Whether each point has a root."""
-        return to_jax(as_array(self.status) == Status.OK)
+
+class VolumeRoots(_Fields, Batch):
+    """Molar volumes, ascending along the last axis and padded with NaN.
+
+    `stable` marks those where pressure falls with volume; the others are no phase.
+    """
 
 
 def _solve(model: Model, T: Array, p: Array, n: Array) -> VolumeRoots:

@@ -14,11 +14,11 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from feos_jax.compiler.batching import pointwise
 from feos_jax.equilibrium.criticality import fluctuation, softest_mode
 from feos_jax.equilibrium.local import examine, packing
 from feos_jax.equilibrium.stability import tangent_plane_test
 from feos_jax.models.model import Model
-from feos_jax.numerics.batching import pointwise
 from feos_jax.numerics.continuation import Vector
 from feos_jax.numerics.linalg import value_and_jacobian, value_and_slope
 from feos_jax.properties.density import solve_density

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from feos_jax.compiler.arrays import is_traced
 from feos_jax.models.model import Model
-from feos_jax.numerics.arrays import is_traced
 from feos_jax.numerics.continuation import Vector
 from feos_jax.properties.arguments import broadcast
 from feos_jax.trace.curves import Section

@@ -13,8 +13,8 @@ from cli.running import invoke
 from feos_jax.app.compiling import compiler
 from feos_jax.app.procedures import PROCEDURES
 from feos_jax.app.server import MAX_UPLOAD_BYTES, create_app
-from feos_jax.numerics.batching import pointwise
-from feos_jax.numerics.cpu import machine
+from feos_jax.compiler.batching import pointwise
+from feos_jax.compiler.cpu import machine
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
 

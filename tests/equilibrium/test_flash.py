@@ -1,11 +1,11 @@
 """Flashes and the stability test, as users call them."""
 
-import judge
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import feos_jax as fj
+from benchmarks.sweeps import judge
 
 WET = fj.model("pr", ["H2O", "CO2", "N2"]).with_params(**{"kij[H2O,CO2]": 0.19})
 Z = np.array([0.3, 0.67, 0.03])

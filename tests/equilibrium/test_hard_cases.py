@@ -1,14 +1,14 @@
 """Inputs of kinds that trip other libraries, with `pr`."""
 
-import judge
 import numpy as np
 import pytest
 import teqp
-from flash_sweep import SYSTEMS, System
 from numpy.testing import assert_allclose, assert_array_equal
 from thermopack.cubic import cubic
 
 import feos_jax as fj
+from benchmarks.sweeps import judge
+from benchmarks.sweeps.flash_sweep import SYSTEMS, System
 
 GAS = SYSTEMS["CO2-CH4-N2"].model()
 WET = System(("H2O", "CO2", "H2"), (0, 0), (0, 0)).model()

@@ -1,14 +1,13 @@
-"""A small seeded part of benchmarks/flash_sweep.py, and proof that its judge can convict."""
+"""A small seeded part of benchmarks/sweeps/flash_sweep.py, and proof that its judge can convict."""
 
 from dataclasses import replace
 
-import judge
 import numpy as np
-import peer_flash
 import pytest
-from flash_sweep import SYSTEMS, sweep
 
 import feos_jax as fj
+from benchmarks.sweeps import judge, peer_flash
+from benchmarks.sweeps.flash_sweep import SYSTEMS, sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import feos_jax as fj
-from feos_jax.models.parameter_file import load
-from feos_jax.models.parameter_writer import write_parameters
-from feos_jax.models.subset import can_subset, subset
+from feos_jax.models.catalog.registry import load
+from feos_jax.models.catalog.saving import write_parameters
+from feos_jax.models.catalog.subset import can_subset, subset
 
 
 def assert_same(ours, theirs):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import feos_jax as fj
 from feos_jax.models import model_info
-from feos_jax.models.components import from_mass_fractions
+from feos_jax.properties.composition import from_mass_fractions
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
 

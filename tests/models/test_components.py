@@ -2,17 +2,15 @@ import jax
 import numpy as np
 import pytest
 
-from feos_jax.models.components import (
-    canonical_name,
+from feos_jax.models.ideal_gas import IdealGas
+from feos_jax.models.model import Equation, Model, ModelInfo
+from feos_jax.parameters.components import canonical_name, known_components, molar_mass
+from feos_jax.properties.composition import (
     from_mass_fractions,
     from_molality,
-    known_components,
-    molar_mass,
     to_mass_fractions,
     to_molality,
 )
-from feos_jax.models.ideal_gas import IdealGas
-from feos_jax.models.model import Equation, Model, ModelInfo
 
 BRINE = ["NaCl", "H2O", "CO2"]
 

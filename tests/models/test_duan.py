@@ -5,15 +5,15 @@ from pathlib import Path
 
 import jax
 import jax.numpy as jnp
-import judge
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import feos_jax as fj
+from benchmarks.sweeps import judge
 from feos_jax.constants import AVOGADRO, BOLTZMANN, GAS_CONSTANT
-from feos_jax.models.components import from_mass_fractions
-from feos_jax.models.parameter_file import load
+from feos_jax.models.catalog.registry import load
+from feos_jax.properties.composition import from_mass_fractions
 from feos_jax.properties.helmholtz import pressure
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")

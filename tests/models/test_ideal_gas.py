@@ -4,8 +4,8 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 
 from feos_jax.constants import GAS_CONSTANT
-from feos_jax.models.components import known_components, molar_mass
 from feos_jax.models.ideal_gas import IdealGas, ideal_gas
+from feos_jax.parameters.components import known_components, molar_mass
 
 NAMES = known_components()
 TEMPERATURES = np.array([200.0, 298.15, 300.0, 600.0, 1000.0, 1300.0])

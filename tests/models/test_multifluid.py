@@ -2,14 +2,14 @@
 
 import CoolProp
 import jax
-import judge
 import numpy as np
 import pytest
 import teqp
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
-from feos_jax.numerics.batching import pointwise
+from benchmarks.sweeps import judge
+from feos_jax.compiler.batching import pointwise
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
 

@@ -8,11 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from feos_jax.models import available_models, model, model_info
+from feos_jax.models.catalog.registry import DEFINITIONS, load
 from feos_jax.models.model import Definition
-from feos_jax.models.parameter_file import load
-from feos_jax.models.parameters import Parameter
-from feos_jax.models.registry import DEFINITIONS
-from feos_jax.models.resources import parameter_folder
+from feos_jax.parameters.declaration import Parameter
+from feos_jax.parameters.resources import parameter_folder
 
 FILE = """\
 format = 1

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
-from feos_jax.numerics.batching import pointwise
-from feos_jax.numerics.cpu.module import write_module
+from feos_jax.compiler.batching import pointwise
+from feos_jax.compiler.cpu.module import write_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
 

@@ -1,0 +1,60 @@
+"""T,p flashes and bubble points of CO2-CH4-N2 with Peng-Robinson, beside thermopack.
+
+Neither library gets a first guess. NumPy arrays go in and come out.
+"""
+
+from typing import Any
+
+import numpy as np
+
+import feos_jax as fj
+from benchmarks.speed.harness import Case, run
+from benchmarks.speed.properties import models
+
+
+def flashes(points: int, peer_points: int) -> Case:
+    """Any composition at 210-290 K and 1-10 MPa. Prints the share that splits."""
+    eos, _, peer = models()
+    random = np.random.default_rng(0)
+    T, p = random.uniform(210.0, 290.0, points), random.uniform(1e6, 1e7, points)
+    z = random.dirichlet(np.ones(3), points)
+
+    def densest(found: Any) -> np.ndarray:
+        if found.phase != peer.TWOPH:
+            return found.z
+        return max(found.x, found.y, key=lambda x: x[0])
+
+    inputs = [values[:peer_points] for values in (T, p, z)]
+    split = np.mean([found.phase == peer.TWOPH for found in map(peer.two_phase_tpflash, *inputs)])
+    return Case(
+        name=f"flash at (T, p), {split:.0%} in two phases",
+        ours=lambda T, p, z: np.asarray(fj.flash(eos, T=T, p=p, z=z).phases.x)[:, 0],
+        inputs=(T, p, z),
+        peer_name="thermopack",
+        peer=peer.two_phase_tpflash,
+        peer_inputs=inputs,
+        convert=lambda answers: np.array(list(map(densest, answers))),
+        tolerance=1e-5,
+    )
+
+
+def bubble_points(points: int, peer_points: int) -> Case:
+    """ln p of CO2 with up to 10% each of CH4 and N2, at 220-260 K."""
+    eos, _, peer = models()
+    random = np.random.default_rng(0)
+    T, gases = random.uniform(220.0, 260.0, points), random.uniform(0.0, 0.1, (points, 2))
+    x = np.column_stack([1 - gases.sum(1), gases])
+    return Case(
+        name="bubble point at T",
+        ours=lambda T, x: np.log(np.asarray(fj.bubble_point(eos, T=T, x=x).p)),
+        inputs=(T, x),
+        peer_name="thermopack",
+        peer=peer.bubble_pressure,
+        peer_inputs=(T[:peer_points], x[:peer_points]),
+        convert=lambda answers: np.log([p for p, _ in answers]),
+        tolerance=1e-6,
+    )
+
+
+if __name__ == "__main__":
+    run(__doc__, [flashes, bubble_points], points=2**17, peer_points=2**12)

@@ -1,0 +1,1 @@
+"""Many random states, each judged by something other than the solver."""

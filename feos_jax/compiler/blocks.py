@@ -1,0 +1,92 @@
+"""Batches that XLA runs outside `jit`, in blocks of one size: one executable serves every length.
+
+This is the route of accelerators, of several devices, and of what `cpu` cannot compile.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from feos_jax.compiler import store
+from feos_jax.compiler.devices import AXIS, current_mesh, current_platform
+from feos_jax.compiler.primitive import at_points
+from feos_jax.compiler.program import Kernel, Outputs, Types, trace, vectorized_loop
+
+
+def _block_types(kernel: Kernel, types: Types, count: int) -> list[Any]:
+    return [
+        point if shared else jax.ShapeDtypeStruct((count, *point.shape), point.dtype)
+        for point, shared in zip(types, kernel.shared, strict=True)
+    ]
+
+
+@lru_cache(maxsize=512)
+def _compile(kernel: Kernel, types: Types, platform: str) -> tuple[Any, Outputs]:
+    def build() -> tuple[store.Executable, Outputs]:
+        outputs = trace(kernel.function, types).outputs
+        loop = partial(vectorized_loop, kernel, platform)
+        run = jax.jit(lambda counts, *arrays: loop(counts[0], *arrays))
+        arrays = _block_types(kernel, types, outputs.block(platform))
+        return store.Executable(run.lower(np.zeros(1, np.int64), *arrays).compile()), outputs
+
+    executable, outputs = store.fetch((kernel, types, platform), build)
+    return executable.compiled, outputs
+
+
+@lru_cache(maxsize=512)
+def _compile_sharded(
+    kernel: Kernel, types: Types, platform: str, mesh: Mesh
+) -> tuple[Any, Outputs]:
+    """Each device takes a block and its own count. Every process gets all the results."""
+    outputs = trace(kernel.function, types).outputs
+    split, whole = PartitionSpec(AXIS), PartitionSpec()
+
+    def on_device(counts: Array, *arrays: Array) -> list[Array]:
+        return at_points(kernel, counts[0], *arrays)
+
+    specs = (split, *(whole if shared else split for shared in kernel.shared))
+    run = jax.jit(
+        jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False),
+        in_shardings=[NamedSharding(mesh, spec) for spec in specs],
+        out_shardings=NamedSharding(mesh, whole if mesh.is_multi_process else split),
+    )
+    arrays = _block_types(kernel, types, outputs.block(platform) * mesh.size)
+    return run.lower(jax.ShapeDtypeStruct((mesh.size,), np.int64), *arrays).compile(), outputs
+
+
+def run_in_blocks(kernel: Kernel, arrays: Sequence[np.ndarray]) -> Any:
+    """The kernel's results as NumPy arrays, from the default device or from the chosen ones."""
+    platform, mesh, types = current_platform(), current_mesh(), kernel.point_types(arrays)
+    executable, outputs = (
+        _compile_sharded(kernel, types, platform, mesh)
+        if mesh
+        else _compile(kernel, types, platform)
+    )
+    count, block, devices = kernel.count(arrays), outputs.block(platform), mesh.size if mesh else 1
+    results = outputs.empty(count)
+    rounds = max(1, -(-count // (block * devices)))
+    length = max(1, -(-count // (rounds * devices)))  # so that every device gets as many points
+    for first in range(0, count, length * devices):
+        starts = first + length * np.arange(devices)
+        counts = np.clip(count - starts, 0, length)
+        # Spare rows repeat a point: a vectorized solver could take long over anything else.
+        rows = np.minimum(starts[:, None] + np.minimum(np.arange(block), length - 1), count - 1)
+        pairs = zip(arrays, kernel.shared, strict=True)
+        arguments = [counts, *(array if shared else array[rows.ravel()] for array, shared in pairs)]
+        if mesh:
+            arguments = list(map(_distribute, arguments, executable.input_shardings[0]))
+        used = (np.arange(block) < counts[:, None]).ravel()
+        for result, values in zip(results, executable(*arguments), strict=True):
+            result[first : first + counts.sum()] = np.asarray(values)[used]
+    return outputs.tree.unflatten(results)
+
+
+def _distribute(array: np.ndarray, sharding: Any) -> Any:
+    if sharding is None:  # an argument that the program never reads
+        return array
+    return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)

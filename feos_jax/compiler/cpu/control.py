@@ -1,0 +1,195 @@
+"""Branches, loops and calls for points that share a register but not their path.
+
+Code runs if any lane of a mask needs it, and the other lanes keep their old values. No lane's
+result depends on another's.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from feos_jax.compiler.cpu import scalars as s
+from feos_jax.compiler.cpu.code import (
+    FLAGS,
+    LANES,
+    MASK,
+    Code,
+    Function,
+    Loop,
+    Register,
+    Value,
+    kind_of,
+    varies,
+)
+
+Body = Callable[[Value, Sequence[Value]], list[Value]]  # from a mask and values
+
+
+def _branch_if_any(code: Code, mask: Value, if_any: str, if_none: str) -> None:
+    name = f"%any{code.fresh()}"
+    code.write(
+        f"{name}f = icmp slt {code.typed(mask)}, zeroinitializer\n"
+        f"{name}b = bitcast {FLAGS} {name}f to i{LANES}\n"
+        f"{name} = icmp ne i{LANES} {name}b, 0\n"
+        f"br i1 {name}, label %{if_any}, label %{if_none}"
+    )
+
+
+def _phis(code: Code, merged: Sequence[Value], *sources: tuple[Sequence[str], str]) -> str:
+    """Each source has a name for each merged value, and is the block that they come from."""
+    return "".join(
+        f"\n{code.name(value)} = phi {kind_of(value)} "
+        + ", ".join(f"[{names[k]}, %{label}]" for names, label in sources)
+        for k, value in enumerate(merged)
+    )
+
+
+def _made_after(number: int, results: Sequence[Value]) -> list[Register]:
+    return [
+        value
+        for value in dict.fromkeys(results)
+        if isinstance(value, Register) and varies(value) and value.number > number
+    ]
+
+
+def if_any(code: Code, mask: Value, body: Callable[[], list[Value]]) -> list[Value]:
+    """The results of code that is skipped unless a lane needs it. They are zero if it is."""
+    first, before = code.fresh(), code.function.label
+    _branch_if_any(code, mask, f"then{first}", f"after{first}")
+    code.begin(f"then{first}")
+    with code.region():
+        results = body()
+    last = code.function.label
+    code.write(f"br label %after{first}")
+    code.begin(f"after{first}")
+    made = _made_after(first, results)
+    merged: dict[Value, Value] = {value: Register(code.fresh(), value.kind) for value in made}
+    computed, zeros = list(map(code.name, made)), ["zeroinitializer"] * len(made)
+    code.write(_phis(code, list(merged.values()), (computed, last), (zeros, before)))
+    return [merged.get(value, value) for value in results]
+
+
+def while_any(
+    code: Code,
+    mask: Value,
+    goes_on: Callable[[Sequence[Value]], Value],
+    body: Body,
+    start: Sequence[Value],
+) -> list[Value]:
+    """Each lane's values once `goes_on` is false for it."""
+    number, before, lines = code.fresh(), code.function.label, code.function.lines
+    first = list(map(code.name, start))
+    code.write(f"br label %test{number}")
+    code.begin(f"test{number}")
+    top = len(lines) - 1
+    carried: list[Value] = [Register(code.fresh(), kind_of(value)) for value in start]
+    active = s.both(code, mask, goes_on(carried))
+    _branch_if_any(code, active, f"loop{number}", f"after{number}")
+    code.begin(f"loop{number}")
+    with code.region():
+        changes = zip(body(active, carried), carried, strict=True)
+        following = [code.name(s.select(code, active, new, old)) for new, old in changes]
+    lines[top] += _phis(code, carried, (first, before), (following, code.function.label))
+    code.write(f"br label %test{number}")
+    code.begin(f"after{number}")
+    return carried
+
+
+def _in_table(code: Code, column: Sequence[Value]) -> tuple[int, int]:
+    """The slot of the first value, and the step from each to the next."""
+    slots = [code.slots.get(value) if isinstance(value, Register) else None for value in column]
+    if slots[0] is not None and slots[1] is not None:
+        step = slots[1] - slots[0]
+        if all(slot == slots[0] + k * step for k, slot in enumerate(slots)):
+            return slots[0], step
+    first = code.reserve(len(column))
+    with code.inside(code.function if any(map(varies, column)) else code.prologue):
+        for slot, value in enumerate(column, first):
+            code.store(value, slot)
+    return first, 1
+
+
+def for_each(
+    code: Code,
+    length: int,
+    body: Callable[[Sequence[Value], Sequence[Value]], tuple[list[Value], list[Value]]],
+    start: Sequence[Value],
+    columns: Sequence[Sequence[Value]],
+) -> tuple[list[Value], list[list[Value]]]:
+    """A scan of two or more steps, which all lanes take. `body` gets a value of each column."""
+    places = [_in_table(code, column) for column in columns]
+    number, before, lines = code.fresh(), code.function.label, code.function.lines
+    first, k = list(map(code.name, start)), f"%k{number}"
+
+    def slot(first: int, step: int) -> str:
+        name = f"%slot{code.fresh()}"
+        code.write(f"{name}.k = mul i64 {k}, {step}\n{name} = add i64 {name}.k, {first}")
+        return name
+
+    code.write(f"br label %each{number}")
+    code.begin(f"each{number}")
+    top = len(lines) - 1
+    carried: list[Value] = [Register(code.fresh(), kind_of(value)) for value in start]
+    row = [code.load(kind_of(c[0]), slot(*place)) for c, place in zip(columns, places, strict=True)]
+    outer, loop = code.function.loop, Loop(number)
+    code.function.loop = loop
+    final, yielded = body(carried, row)
+    code.function.loop = outer
+    lines[top - 1] = "\n".join([*loop.before.lines, lines[top - 1]])
+    stacks = [code.reserve(length) for _ in yielded]
+    for value, stack in zip(yielded, stacks, strict=True):
+        code.store(value, slot(stack, 1))
+    following, last = list(map(code.name, final)), code.function.label
+    lines[top] += f"\n{k} = phi i64 [0, %{before}], [{k}.next, %{last}]"
+    lines[top] += _phis(code, carried, (first, before), (following, last))
+    code.write(
+        f"{k}.next = add i64 {k}, 1\n{k}.more = icmp ult i64 {k}.next, {length}\n"
+        f"br i1 {k}.more, label %each{number}, label %after{number}"
+    )
+    code.begin(f"after{number}")
+    return final, [
+        [code.load(kind_of(value), stack + step) for step in range(length)]
+        for value, stack in zip(yielded, stacks, strict=True)
+    ]
+
+
+@dataclass(frozen=True)
+class Subroutine:
+    """Code that is compiled once for several places."""
+
+    name: str
+    parameters: list[Register]  # the mask first
+    returned: list[Register]
+    results: list[Value]  # each is returned, a parameter, or the same for all points
+
+    @staticmethod
+    def define(code: Code, body: Body, fixed: Sequence[Value | str]) -> "Subroutine":
+        """`fixed` holds the arguments that are the same in every call, and the others' kinds."""
+        mask, name = Register(code.fresh(), MASK), f"@part{code.fresh()}"
+        arguments = [Register(code.fresh(), a) if isinstance(a, str) else a for a in fixed]
+        parameters = [mask, *(a for a in arguments if isinstance(a, Register) and varies(a))]
+        last_parameter = code.count
+        with code.inside(Function()) as function:
+            results = body(mask, arguments)
+            returned = _made_after(last_parameter, results)
+            subroutine, record = Subroutine(name, parameters, returned, results), "poison"
+            for k, value in enumerate(returned):
+                code.write(f"%r{k} = insertvalue %{name[1:]} {record}, {code.typed(value)}, {k}")
+                record = f"%r{k}"
+            code.write(f"ret %{name[1:]} {record}")
+        signature = ", ".join(["ptr %table", *map(code.typed, parameters)])
+        code.definitions += [
+            f"%{name[1:]} = type {{{', '.join(value.kind for value in returned)}}}",
+            f"define internal fastcc %{name[1:]} {name}({signature}) #0 {{\nstart:",
+            *function.lines,
+            "}",
+        ]
+        return subroutine
+
+    def call(self, code: Code, *arguments: Value) -> list[Value]:
+        listed, record = ", ".join(["ptr %table", *map(code.typed, arguments)]), code.fresh()
+        code.write(f"%c{record} = call fastcc %{self.name[1:]} {self.name}({listed})")
+        ours: dict[Value, Value] = dict(zip(self.parameters, arguments, strict=True))
+        for k, value in enumerate(self.returned):
+            ours[value] = Register(code.fresh(), value.kind)
+            code.write(f"{code.name(ours[value])} = extractvalue %{self.name[1:]} %c{record}, {k}")
+        return [ours.get(value, value) for value in self.results]

@@ -1,0 +1,231 @@
+"""Walks a traced program and writes it down number by number."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
+
+from feos_jax.compiler.cpu import scalars as s
+from feos_jax.compiler.cpu.code import Code, Untranslatable, Value, kind_of, varies
+from feos_jax.compiler.cpu.control import Subroutine, for_each, if_any, while_any
+from feos_jax.compiler.cpu.operations import RULES, Values, choose, constants, each, values
+
+# Sizes of programs, in the numbers that they compute.
+_WORTH_A_BRANCH = 60
+_WORTH_A_SUBROUTINE = 1500
+_LONGEST_UNROLLED_SCAN = 1500
+_LONGEST_UNROLLED_COUNT = 100_000  # most of such a loop folds away once its counter is known
+_MOST_UNROLLED_STEPS = 20
+_WIDEST_SUBROUTINE = 500  # numbers in and out; LLVM takes minutes over thousands
+_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
+_FREE = frozenset(
+    """
+    broadcast_in_dim concatenate convert_element_type iota pad reshape slice split squeeze stack
+    stop_gradient transpose unstack
+    """.split()  # noqa: SIM905
+)
+
+
+def flat(arrays: Sequence[Values]) -> list[Value]:
+    return [value for array in arrays for value in array.flat]
+
+
+def shaped(numbers: Sequence[Value], like: Sequence[Any]) -> list[Values]:
+    rest = iter(numbers)
+    return [values(list(islice(rest, math.prod(a.shape)))).reshape(a.shape) for a in like]
+
+
+def _type(variable: Any) -> Any:
+    """Its shape and dtype, which JAX's annotations do not promise."""
+    return variable.aval
+
+
+def _inner_programs(operation: JaxprEqn) -> Iterator[Jaxpr]:
+    for parameter in operation.params.values():
+        for inner in parameter if isinstance(parameter, tuple) else [parameter]:
+            if isinstance(inner, ClosedJaxpr):
+                yield inner.jaxpr
+
+
+class Translator:
+    """Its methods take the mask of the lanes that need a result."""
+
+    def __init__(self, code: Code, program: Jaxpr) -> None:
+        self.code = code
+        self._subroutines: dict[Any, Subroutine] = {}
+        self._callers: Counter[Jaxpr] = Counter()
+        self._sizes: dict[Jaxpr, float] = {}
+        self.has_loops = self._measure(program) == math.inf
+
+    def _measure(self, program: Jaxpr) -> float:
+        """Infinite with a loop of unknown length. Counts the callers on the way."""
+        self._callers[program] += 1
+        if program not in self._sizes:
+            size = 0.0
+            for operation in program.eqns:
+                name, inner = operation.primitive.name, list(_inner_programs(operation))
+                if inner:
+                    repeats = math.inf if name == "while" else operation.params.get("length") or 1
+                    size += repeats * (1e-9 + sum(map(self._measure, inner)))
+                elif name in RULES and name not in _FREE:
+                    size += _type(operation.outvars[0]).size
+            self._sizes[program] = size
+        return self._sizes[program]
+
+    def run(self, mask: Value, program: ClosedJaxpr, arguments: Sequence[Values]) -> list[Values]:
+        jaxpr = program.jaxpr
+        given = [*map(constants, program.consts), *arguments]
+        known = dict(zip([*jaxpr.constvars, *jaxpr.invars], given, strict=True))
+
+        def read(atom: Any) -> Values:
+            return constants(atom.val) if isinstance(atom, Literal) else known[atom]
+
+        for operation in jaxpr.eqns:
+            results = self._apply(mask, operation, list(map(read, operation.invars)))
+            known.update(zip(operation.outvars, map(values, results), strict=True))
+        return list(map(read, jaxpr.outvars))
+
+    def _apply(self, mask: Value, operation: JaxprEqn, operands: list[Values]) -> Sequence[Any]:
+        name, options = operation.primitive.name, operation.params
+        if name in _CALLS:
+            return self._call(mask, options[_CALLS[name]], operands)
+        if name in ("cond", "scan", "while"):
+            return getattr(self, f"_{name}")(mask, operands, **options)
+        if name == "custom_linear_solve":
+            counts = options["const_lengths"]
+            known = operands[counts.matvec + counts.vecmat :][: counts.solve]
+            return self.run(mask, options["jaxprs"].solve, [*known, *operands[sum(counts) :]])
+        if name == "platform_index":
+            return [
+                float(next(k for k, p in enumerate(options["platforms"]) if not p or "cpu" in p))
+            ]
+        if name not in RULES:
+            raise Untranslatable(f"it uses {name}")
+        dtype = _type(operation.outvars[0]).dtype
+        if dtype != np.float64 and dtype.kind not in "bi":
+            raise Untranslatable(f"it computes in {dtype}")
+        if name == "convert_element_type" and _type(operation.invars[0]).dtype.kind == dtype.kind:
+            return operands
+        results = RULES[name](self.code, *operands, **options)
+        if name == "div" and dtype.kind == "i":
+            results = each(s.truncate, self.code, results)
+        return results if operation.primitive.multiple_results else [results]
+
+    def _call(self, mask: Value, program: ClosedJaxpr, operands: list[Values]) -> list[Values]:
+        size = self._sizes[program.jaxpr]
+        width = sum(map(varies, flat(operands))) + sum(aval.size for aval in program.out_avals)
+        is_reused = size >= _WORTH_A_SUBROUTINE and self._callers[program.jaxpr] > 1
+        if size < math.inf and (not is_reused or width > _WIDEST_SUBROUTINE):
+            return self.run(mask, program, operands)
+        # A constant scalar is more often an option that callers differ in than a coefficient.
+        fixed = tuple(
+            kind_of(value) if varies(value) or (not array.ndim and s.are_constant(value)) else value
+            for array in operands
+            for value in array.flat
+        )
+        key = program.jaxpr, fixed
+        if key not in self._subroutines:
+            self._subroutines[key] = Subroutine.define(
+                self.code,
+                lambda mask, numbers: flat(self.run(mask, program, shaped(numbers, operands))),
+                fixed,
+            )
+        passed = [a for a, f in zip(flat(operands), fixed, strict=True) if isinstance(f, str)]
+        return shaped(self._subroutines[key].call(self.code, mask, *passed), program.out_avals)
+
+    def _cond(
+        self, mask: Value, operands: list[Values], branches: Sequence[ClosedJaxpr], **_: Any
+    ) -> list[Values]:
+        code, index, arguments = self.code, operands[0].item(), operands[1:]
+        if isinstance(index, float):
+            return self.run(mask, branches[int(index)], arguments)
+
+        def follow(k: int, branch: ClosedJaxpr) -> list[Values]:
+            if self._sizes[branch.jaxpr] < _WORTH_A_BRANCH:
+                return self.run(mask, branch, arguments)
+            taken = s.both(code, mask, s.equal(code, index, float(k)))
+            results = if_any(code, taken, lambda: flat(self.run(taken, branch, arguments)))
+            return shaped(results, branch.out_avals)
+
+        outcomes = [follow(k, branch) for k, branch in enumerate(branches)]
+        return [choose(code, index, options) for options in zip(*outcomes, strict=True)]
+
+    def _while(
+        self,
+        mask: Value,
+        operands: list[Values],
+        cond_jaxpr: ClosedJaxpr,
+        body_jaxpr: ClosedJaxpr,
+        cond_nconsts: int,
+        body_nconsts: int,
+    ) -> list[Values]:
+        split = cond_nconsts + body_nconsts
+        for_test, for_body = operands[:cond_nconsts], operands[cond_nconsts:split]
+        start = operands[split:]
+
+        def tests(carried: Sequence[Value]) -> Values:
+            return self.run(mask, cond_jaxpr, [*for_test, *shaped(carried, start)])[0]
+
+        def goes_on(carried: Sequence[Value]) -> Value:
+            each_one = tests(carried)
+            return RULES["reduce_or"](self.code, each_one, axes=range(each_one.ndim)).item()
+
+        def body(active: Value, carried: Sequence[Value]) -> list[Value]:
+            old = shaped(carried, start)
+            new = self.run(active, body_jaxpr, [*for_body, *old])
+            if cond_jaxpr.out_avals[0].shape:  # under vmap, each element has its own test
+                test = tests(carried).T
+                new = [
+                    each(s.select, self.code, test, a.T, b.T).T
+                    for a, b in zip(new, old, strict=True)
+                ]
+            return flat(new)
+
+        return shaped(while_any(self.code, mask, goes_on, body, flat(start)), start)
+
+    def _scan(
+        self,
+        mask: Value,
+        operands: list[Values],
+        jaxpr: ClosedJaxpr,
+        length: int,
+        reverse: bool,
+        num_consts: int,
+        num_carry: int,
+        **_: Any,
+    ) -> list[Values]:
+        order, split = slice(None, None, -1 if reverse else 1), num_consts + num_carry
+        fixed, start = operands[:num_consts], operands[num_consts:split]
+        columns = [
+            c
+            for xs in operands[split:]
+            for c in xs[order].reshape(length, math.prod(xs.shape[1:])).T.tolist()
+        ]
+        n_carried = sum(array.size for array in start)
+
+        def step(carried: Sequence[Value], row: Sequence[Value]) -> tuple[list[Value], list[Value]]:
+            arguments = shaped([*carried, *row], jaxpr.in_avals[num_consts:])
+            results = flat(self.run(mask, jaxpr, [*fixed, *arguments]))
+            return results[:n_carried], results[n_carried:]
+
+        carried, stacked = flat(start), []
+        longest = _LONGEST_UNROLLED_SCAN if columns else _LONGEST_UNROLLED_COUNT
+        if length > _MOST_UNROLLED_STEPS or (
+            length > 1 and length * self._sizes[jaxpr.jaxpr] > longest
+        ):
+            carried, stacks = for_each(self.code, length, step, carried, columns)
+            stacked = list(map(list, zip(*stacks, strict=True))) or [[]] * length
+        else:
+            for k in range(length):
+                carried, yielded = step(carried, [column[k] for column in columns])
+                stacked.append(yielded)
+        outputs = jaxpr.out_avals[num_carry:]
+        rows = [shaped(row, outputs) for row in stacked[order]]
+        return shaped(carried, start) + [
+            values(flat([row[k] for row in rows])).reshape(length, *output.shape)
+            for k, output in enumerate(outputs)
+        ]

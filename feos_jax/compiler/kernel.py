@@ -1,0 +1,66 @@
+"""Run a function of one point over many points, with no regard to derivatives."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.custom_batching import custom_vmap
+
+from feos_jax.compiler.arrays import is_traced, namespace
+from feos_jax.compiler.blocks import run_in_blocks
+from feos_jax.compiler.cpu.threads import fill
+from feos_jax.compiler.devices import current_mesh, current_platform
+from feos_jax.compiler.primitive import at_points
+from feos_jax.compiler.program import Kernel, machine_code, trace
+
+
+def run(kernel: Kernel, arrays: Sequence[Any]) -> Any:
+    """The kernel's results, with a leading axis of points. They are NumPy's unless traced."""
+    if is_traced(arrays):
+        return _batchable(kernel)(*arrays)
+    arrays = list(map(np.asarray, arrays))
+    is_local = current_mesh() is None and current_platform() == "cpu"
+    if not (compiled := is_local and machine_code(kernel, kernel.point_types(arrays))):
+        return run_in_blocks(kernel, arrays)
+    routine, outputs = compiled
+    count = kernel.count(arrays)
+    results = outputs.empty(count)
+    if count:
+        fill(routine, arrays, kernel.shared, results)
+    return outputs.tree.unflatten(results)
+
+
+@lru_cache(maxsize=512)
+def _batchable(kernel: Kernel) -> Callable[..., Any]:
+    """The traced route. `jax.vmap` lengthens the batch instead of vectorizing the solver."""
+
+    @custom_vmap
+    @jax.jit
+    def batch(*arrays: Array) -> Any:
+        tree = trace(kernel.function, kernel.point_types(arrays)).outputs.tree
+        return tree.unflatten(at_points(kernel, np.int64(kernel.count(arrays)), *arrays))
+
+    @batch.def_vmap
+    def merged_batch(size: int, mapped: list[bool], *arrays: Any) -> tuple[Any, Any]:
+        first = kernel.shared.index(False)
+        count = arrays[first].shape[1 if mapped[first] else 0]
+
+        def merge(array: Any, shared: bool, is_mapped: bool) -> Any:
+            if shared and not is_mapped:
+                return array
+            xp = namespace(array)
+            array = xp.asarray(array)
+            array = array[:, None] if shared else array if is_mapped else array[None]
+            shape = array.shape[2:]
+            return xp.broadcast_to(array, (size, count, *shape)).reshape(size * count, *shape)
+
+        shared = tuple(s and not m for s, m in zip(kernel.shared, mapped, strict=True))
+        merged = list(map(merge, arrays, kernel.shared, mapped))
+        results = run(Kernel(kernel.function, shared), merged)
+        results = jax.tree.map(lambda r: r.reshape(size, count, *r.shape[1:]), results)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return batch

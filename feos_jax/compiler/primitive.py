@@ -1,0 +1,55 @@
+"""A kernel as one operation of a JAX program. Its form is chosen once the device is known."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+from jax import Array
+from jax.extend.core import Primitive
+from jax.interpreters import mlir
+from jax.sharding import NamedSharding, PartitionSpec
+
+from feos_jax.compiler.program import Kernel, machine_code, trace, vectorized_loop
+
+_at_points = Primitive("at_points")
+_at_points.multiple_results = True
+
+
+def at_points(kernel: Kernel, count: Any, *arrays: Any) -> list[Array]:
+    """The kernel's flat results. Only the first `count` points have a meaning."""
+    return _at_points.bind(count, *arrays, kernel=kernel)
+
+
+@_at_points.def_impl
+def _evaluate(*operands: Array, kernel: Kernel) -> list[Array]:
+    with jax.disable_jit(False):
+        return jax.jit(at_points, static_argnums=0)(kernel, *operands)
+
+
+@_at_points.def_abstract_eval
+def _result_types(_: Any, *arrays: Any, kernel: Kernel) -> list[Any]:
+    outputs = trace(kernel.function, kernel.point_types(arrays)).outputs
+    # Inside `jax.shard_map`, the results differ between devices if an argument does.
+    like = max(arrays, key=lambda array: len(array.manual_axis_type.varying))
+    whole = NamedSharding(like.sharding.mesh, PartitionSpec())
+    return [
+        like.update(output.shape, output.dtype, weak_type=False, sharding=whole)
+        for output in outputs.of_points(kernel.count(arrays))
+    ]
+
+
+def _lower(platform: str, context: Any, *operands: Any, kernel: Kernel) -> Any:
+    arrays = context.avals_in[1:]
+    function: Callable[..., Any] = partial(vectorized_loop, kernel, platform)
+    # An exported program must run in a process that has none of our machine code.
+    is_local = platform == "cpu" and not context.module_context.lowering_parameters.for_export
+    if is_local and (compiled := machine_code(kernel, kernel.point_types(arrays))):
+        routine, outputs = compiled
+        results = outputs.of_points(kernel.count(arrays))
+        function = jax.ffi.ffi_call(routine.xla_target(), results)
+    return mlir.lower_fun(function, multiple_results=True)(context, *operands)
+
+
+mlir.register_lowering(_at_points, partial(_lower, "cpu"), platform="cpu")
+mlir.register_lowering(_at_points, partial(_lower, "accelerator"))

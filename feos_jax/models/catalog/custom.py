@@ -1,0 +1,147 @@
+"""Builds a model from a user's own Helmholtz function."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from feos_jax.compiler.arrays import is_traced
+from feos_jax.constants import GAS_CONSTANT
+from feos_jax.models.ideal_gas import pure_data
+from feos_jax.models.model import Equation, Model, ModelInfo, Params
+from feos_jax.parameters.declaration import Parameter, as_floats, suggestion
+from feos_jax.parameters.pure import component_names, formula
+
+PerComponent = Mapping[str, float] | Sequence[float] | None
+
+_PROBE_TEMPERATURE = 600.0  # K, unless the model's range excludes it
+
+
+def custom_model(
+    helmholtz: Callable[[Params, Array, Array, Array], Array],
+    components: Iterable[str],
+    params: Mapping[str, object] | None = None,
+    *,
+    max_density: Callable[[Params, Array, Array], Array] | float,
+    molar_mass: PerComponent = None,
+    ideal_cp: PerComponent = None,
+    name: str = "custom",
+    T_range: tuple[float, float] = (0.0, math.inf),
+    p_range: tuple[float, float] = (-math.inf, math.inf),
+    defined: Callable[[Params, Array, Array], Array] | None = None,
+    covers: Callable[[Params, Array, Array, Array], Array] | None = None,
+    gas_constant: float = GAS_CONSTANT,
+) -> Model:
+    """Your own equation of state, which then works wherever a published one does.
+
+    Args:
+        helmholtz: ``(params, T, V, n) -> A_res / RT`` of one state, in SI units and `jax.numpy`.
+        components: The names, in the order of ``n``.
+        params: Numbers and arrays by name, which `jax.grad` reaches. They may be traced.
+        max_density: Roots are sought below this, in mol/m³: a number or ``(params, T, x)``.
+        molar_mass: In kg/mol, by name or as a list. Known components need none.
+        ideal_cp: A constant ideal-gas heat capacity in J/(mol K), likewise.
+        name: What messages call the model.
+        T_range, p_range: States outside these, in K and Pa, are flagged.
+        defined: ``(params, T, x) -> bool``, false where the formulas have no value.
+        covers: ``(params, T, p, x) -> bool``, false for further states that are to be flagged.
+        gas_constant: The value of R that the parameters were fitted with.
+    """
+    names = component_names(components)
+    if not isinstance(params, Mapping | None):
+        raise TypeError(f"params must be a dict of numbers and arrays by name, not {params!r}")
+    arrays = {key: _finite(key, value) for key, value in (params or {}).items()}
+    if not callable(max_density):
+        max_density = _Constant(_positive("max_density", max_density))
+    equation = Equation(
+        helmholtz,
+        max_density,
+        defined,
+        covers,
+        _range("T_range", T_range),
+        _range("p_range", p_range),
+        _positive("gas_constant", gas_constant),
+    )
+    _check(equation, arrays, len(names))
+    masses, ideal_gas = pure_data(
+        names, _by_name("molar_mass", molar_mass, names), _by_name("ideal_cp", ideal_cp, names)
+    )
+    info = ModelInfo(name, components=names, T_range=equation.T_range, p_range=equation.p_range)
+    return Model(arrays, masses, ideal_gas, equation, names, info)
+
+
+@dataclass(frozen=True)
+class _Constant:
+    """Equal to another of the same value, which a closure is not: they share compiled code."""
+
+    value: float
+
+    def __call__(self, params: Params, T: Array, x: Array) -> Array:
+        return jnp.asarray(self.value)
+
+
+def _finite(name: str, value: object) -> Array:
+    array = as_floats(name, value)
+    if not is_traced(array):
+        Parameter(name).check_values(name, np.asarray(array))
+    return array
+
+
+def _positive(name: str, value: object) -> float:
+    number = as_floats(name, value)
+    if number.shape or not 0 < number < math.inf:
+        raise ValueError(f"{name} must be a positive number, not {value!r}")
+    return float(number)
+
+
+def _range(name: str, value: object) -> tuple[float, float]:
+    limits = as_floats(name, value)
+    if limits.shape != (2,) or not limits[0] < limits[1]:
+        raise ValueError(f"{name} must be (lowest, highest), not {value!r}")
+    return float(limits[0]), float(limits[1])
+
+
+def _by_name(field: str, values: PerComponent, names: Sequence[str]) -> dict[str, float]:
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping):
+        if np.shape(values) != (len(names),):
+            raise ValueError(f"{field} must be a dict by name, or a list with one each for {names}")
+        values = dict(zip(names, values, strict=True))
+    for name in values:
+        if formula(name) not in names:
+            raise ValueError(f"{field}: {name!r} is not a component. {suggestion(name, names)}")
+    return {formula(name): _positive(f"{field} of {name}", v) for name, v in values.items()}
+
+
+@partial(jax.jit, static_argnames="equation")
+def _probe(equation: Equation, params: Params, T: Array, x: Array) -> tuple[Array, Array]:
+    """The density limit, and A/RT of one and of two moles of the same gas."""
+    limit = equation.max_density(params, T, x)
+    if jnp.shape(limit):
+        raise ValueError(f"max_density must return one number, not shape {jnp.shape(limit)}")
+    energy = jax.vmap(lambda moles: equation.helmholtz(params, T, moles * 10 / limit, moles * x))
+    return limit, energy(jnp.array([1.0, 2.0]))
+
+
+def _check(equation: Equation, params: Params, count: int) -> None:
+    """Catch the mistakes that would otherwise give plausible, wrong numbers."""
+    T = np.clip(_PROBE_TEMPERATURE, *equation.T_range)
+    probe = _probe(equation, params, T, np.full(count, 1 / count))
+    if probe[1].shape != (2,):
+        raise ValueError(f"helmholtz must return one number, not shape {probe[1].shape[1:]}")
+    if is_traced(probe):
+        return
+    limit, (one, two) = map(np.asarray, probe)
+    if limit <= 0 or np.isinf(limit):
+        raise ValueError(f"max_density must be positive and finite, but is {limit} at {T:g} K")
+    if abs(two - 2 * one) > 1e-8 * abs(one) + 1e-14:
+        raise ValueError(
+            "helmholtz must return the total A_res/RT, which doubles when V and n double, but it "
+            f"went from {one:.6g} to {two:.6g}. If yours is per mole, multiply it by n.sum()."
+        )

@@ -1,0 +1,54 @@
+"""Builds a model from its name or a parameter file."""
+
+import os
+from collections.abc import Iterable
+from typing import Any, cast
+
+from feos_jax.models.catalog.registry import DEFINITIONS, load
+from feos_jax.models.ideal_gas import pure_data
+from feos_jax.models.model import Model, ModelInfo, Params
+from feos_jax.parameters.declaration import suggestion
+from feos_jax.parameters.pure import REFERENCE_STATE, component_names
+
+
+def model(
+    name: str | os.PathLike[str], components: Iterable[str] | None = None, **overrides: object
+) -> Model:
+    """An equation of state for chosen components.
+
+    Args:
+        name: One of `available_models`, or the path of a parameter file.
+        components: Any subset of the model's components, in any order. By default, all.
+        **overrides: Arrays that replace parameters, in the order of `components`, such as
+            ``kij=K``. They may be traced. `model_info` lists the parameters and their units.
+    """
+    parameter_set = load(name)
+    info = parameter_set.info
+    chosen = info.components if components is None else component_names(components)
+    for component in chosen:
+        if component not in info.components:
+            raise ValueError(_no_such_component(info, component))
+    params: dict[str, Any]
+    equation, params = DEFINITIONS[parameter_set.model].build(parameter_set, chosen)
+    molar_mass, ideal_gas = pure_data(
+        chosen, parameter_set.by_component("molar_mass"), parameter_set.by_component("ideal_cp")
+    )
+    ideal_gas = ideal_gas.shifted(*(parameter_set.array(p, chosen) for p in REFERENCE_STATE))
+    eos = Model(cast(Params, params), molar_mass, ideal_gas, equation, chosen, info)
+    return eos.with_params(**overrides)
+
+
+def model_info(name: str | os.PathLike[str]) -> ModelInfo:
+    """The components, range, citations and parameters of a model or a parameter file."""
+    return load(name).info
+
+
+def available_models() -> dict[str, ModelInfo]:
+    """The models that ship with the package, by name."""
+    return {name: model_info(name) for name in DEFINITIONS}
+
+
+def _no_such_component(info: ModelInfo, name: str) -> str:
+    message = f"{info.name} has no component {name!r}. {suggestion(name, info.components)}"
+    others = [key for key, other in available_models().items() if name in other.components]
+    return f"{message} Models with {name}: {', '.join(others)}." if others else message

@@ -1,0 +1,1 @@
+"""Declares, reads, checks and writes parameter files. It knows no equation."""
