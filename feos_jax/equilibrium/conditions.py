@@ -156,9 +156,16 @@ def _ln_ratio(phases: Assemblage, z: Array) -> Array:
     return safe_log(phases.rho) - safe_log(z)
 
 
-def pinned(phases: Assemblage, given: Specification, targets: Array) -> Assemblage:
+def with_given_T_p(phases: Assemblage, given: Specification, targets: Array) -> Assemblage:
     """With a specified T or p exactly as it was given."""
     return phases._replace(**{k: targets[given.index(k)] for k in ("T", "p") if k in given})
+
+
+class _Iterate(NamedTuple):
+    phases: Assemblage
+    converged: Array
+    goes_on: Array
+    effort: Array  # a step that had to be shortened counts three times
 
 
 def newton(
@@ -169,10 +176,8 @@ def newton(
     A phase whose amount comes out negative is dropped. Phases that merge are a failure.
     """
 
-    def iterate(
-        carry: tuple[Assemblage, Array, Array, Array],
-    ) -> tuple[Assemblage, Array, Array, Array]:
-        phases, _, _, effort = carry
+    def iterate(last: _Iterate) -> _Iterate:
+        phases, effort = last.phases, last.effort
         surface, roles = Surface.at(model, phases.T), _roles(model, phases, z > 0)
         unknowns = _pack(_ln_ratio(phases, z), phases)
         residual, jacobian = _linearized(unknowns, model, z, targets, roles, given)
@@ -212,10 +217,10 @@ def newton(
         underflows = jnp.any((phases.rho > 0) & ~(moved.rho > 0))
         alive = (gap > 1e-4) & (size < np.inf) & ~underflows
         goes_on = alive & ~converged & (effort < _MOST_ITERATIONS)
-        return pinned(moved, given, targets), alive & converged, goes_on, effort
+        return _Iterate(with_given_T_p(moved, given, targets), alive & converged, goes_on, effort)
 
-    first = pinned(start, given, targets), jnp.array(False), needed, jnp.array(0)
-    phases, converged, _, _ = lax.while_loop(lambda carry: carry[2], iterate, first)
+    first = _Iterate(with_given_T_p(start, given, targets), jnp.array(False), needed, jnp.array(0))
+    phases, converged, _, _ = lax.while_loop(lambda last: last.goes_on, iterate, first)
     leader = phases.rho[jnp.argmax(phases.active)]
     phases = phases._replace(
         rho=jnp.where(phases.active[:, None], phases.rho, leader),

@@ -42,20 +42,27 @@ def _scaled(hessian: Array, rho: Array) -> Array:
     return jnp.eye(len(rho)) + jnp.where(weight > 0, hessian * weight, 0.0)
 
 
+class _Power(NamedTuple):
+    matrix: Array  # of unit trace
+    purity: Array  # 1 once it projects on one vector
+    squarings: Array
+
+
 def _lowest_eigenvector(matrix: Array, included: Array) -> Array:
     """By repeated squaring, which needs no guess and keeps tiny entries accurate."""
     identity = jnp.eye(len(matrix))
     above_all = 1.001 * jnp.max(jnp.sum(jnp.abs(matrix), 1)) + 1e-3
     power = (above_all * identity - matrix) * included
 
-    def square(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        power, _, count = carry
+    def square(last: _Power) -> _Power:
+        power = last.matrix
         squared = sum(power[k][:, None] * power[k] for k in range(len(power)))
         purity = jnp.sum(power**2)
-        return squared * (1 / purity), purity, count + 1
+        return _Power(squared * (1 / purity), purity, last.squarings + 1)
 
-    start = power / jnp.sum(power * identity), jnp.zeros(()), jnp.array(0)
-    projector, _, _ = lax.while_loop(lambda c: (c[1] < 0.98) & (c[2] < 50), square, start)
+    start = _Power(power / jnp.sum(power * identity), jnp.zeros(()), jnp.array(0))
+    last = lax.while_loop(lambda p: (p.purity < 0.98) & (p.squarings < 50), square, start)
+    projector = last.matrix
     vector = projector[jnp.argmax(jnp.sum(projector * identity, 1))]
     for _ in range(3):  # each divides the other eigenvectors' part by 1e4 or more
         vector = matvec(projector, vector)

@@ -67,7 +67,7 @@ def descend(
     is_extra: Array,
     skip: Array,
 ) -> Descent:
-    """From composition x on the liquid (1) or vapour (-1) branch, to a minimum or a known phase.
+    """From composition x on the `LIQUID` or `VAPOR` branch, to a minimum or a known phase.
 
     An extra trial is dropped when it is a thin gas: that has one minimum, found by another.
     """

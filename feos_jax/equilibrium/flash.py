@@ -41,6 +41,12 @@ class _WarmStart(NamedTuple):
         return Assemblage(self.T, self.p, rho, self.fractions, self.fractions > 0)
 
 
+class _Attempt(NamedTuple):
+    phases: Assemblage
+    status: Array
+    remaining: Array
+
+
 def _solve(
     model: Model, first: Array, second: Array, n: Array, warm: _WarmStart, given: Specification
 ) -> Outcome:
@@ -57,16 +63,15 @@ def _solve(
     )
     start, targets = warm.for_feed(model, z), jnp.stack([first, second])
 
-    def attempt(carry: tuple[Assemblage, Array, Array]) -> tuple[Assemblage, Array, Array]:
+    def attempt(last: _Attempt) -> _Attempt:
         """A warm start that fails is followed by a cold one."""
-        attempts_left = carry[2]
-        phases, status = equilibrate(model, z, given, targets, start, attempts_left > 1)
-        return phases, status, jnp.where(status == Status.OK, 0, attempts_left - 1)
+        phases, status = equilibrate(model, z, given, targets, start, last.remaining > 1)
+        return _Attempt(phases, status, jnp.where(status == Status.OK, 0, last.remaining - 1))
 
     is_warm = is_positive(warm.T) & is_positive(warm.p) & jnp.all(is_positive(warm.v))
     attempts = (status == Status.OK) * (1 + is_warm.astype(int))
-    phases, status, _ = lax.while_loop(lambda c: c[2] > 0, attempt, (start, status, attempts))
-    return Outcome.of(model, phases, status)
+    last = lax.while_loop(lambda a: a.remaining > 0, attempt, _Attempt(start, status, attempts))
+    return Outcome.of(model, last.phases, last.status)
 
 
 def _restate(

@@ -1,8 +1,11 @@
 """The stable phases at given T and p: minimize the Gibbs energy, and add what stability finds.
 
-The minimizer is the RAND method in component densities. Each
-phase is linearized on its own, and a small system yields the common potentials and the changes
-of volume. Any number of phases is treated alike, and every step lowers the Gibbs energy.
+As in Michelsen's isothermal flash (see `stability`), the two take turns: minimize with the phases
+at hand, test their stability, add the phase that the test finds, and start again.
+
+The minimizer is the RAND method in component densities. Each phase is linearized on its own, and a
+small system yields the common potentials and the changes of volume. Any number of phases is treated
+alike, and every step lowers the Gibbs energy.
 """
 
 from typing import NamedTuple
@@ -21,7 +24,8 @@ from feos_jax.equilibrium.local import (
     safe_log,
     trusted_length,
 )
-from feos_jax.equilibrium.stability import diluted, tangent_plane_test
+from feos_jax.equilibrium.stability import tangent_plane_test
+from feos_jax.equilibrium.trials import diluted
 from feos_jax.models.model import Model
 from feos_jax.numerics.linalg import matvec, positive_inverse
 from feos_jax.numerics.trees import select
@@ -61,6 +65,15 @@ class _Search(NamedTuple):
     overflows: Array  # steps past the model's salt limit
     converged: Array
     iterations: Array
+
+
+class _Round(NamedTuple):
+    """One minimization and the stability test after it."""
+
+    phases: Assemblage
+    status: Array
+    goes_on: Array
+    number: Array
 
 
 def _settle(
@@ -232,10 +245,8 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
     """
     surface, start = Surface.at(model, start.T), _with_brine(model, z, start)
 
-    def improve(
-        carry: tuple[Assemblage, Array, Array, Array],
-    ) -> tuple[Assemblage, Array, Array, Array]:
-        phases, _, _, rounds = carry
+    def improve(r: _Round) -> _Round:
+        phases, rounds = r.phases, r.number
         search = _minimize(surface, z, phases)
         phases = _merge_twins(search.best)
         leader = phases.rho[jnp.argmax(phases.active)]
@@ -268,13 +279,14 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
             phases = select(is_rootless, lowered, returned)
             goes_on |= (is_rootless | is_lowered) & (rounds < 2 * _MOST_ROUNDS)
             status = first_failure((~is_lowered, Status.NO_ROOT), (status == Status.OK, status))
-        return phases, status, goes_on, rounds + 1
+        return _Round(phases, status, goes_on, rounds + 1)
 
     # A spare slot lets a fourth phase replace one of three.
     undefined = jnp.array(Status.UNDEFINED, jnp.int32)
-    first = start.resized(MOST_PHASES + 1), undefined, model.is_defined(start.T, z), jnp.array(1)
-    phases, status, _, _ = lax.while_loop(lambda carry: carry[2], improve, first)
-    return phases.sorted(model).resized(MOST_PHASES), status
+    is_defined = model.is_defined(start.T, z)
+    first = _Round(start.resized(MOST_PHASES + 1), undefined, is_defined, jnp.array(1))
+    last = lax.while_loop(lambda r: r.goes_on, improve, first)
+    return last.phases.sorted(model).resized(MOST_PHASES), last.status
 
 
 def homogeneous(T: Array, p: Array, z: Array) -> Assemblage:

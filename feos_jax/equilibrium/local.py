@@ -27,6 +27,13 @@ def safe_log(rho: Array) -> Array:
     return jnp.log(jnp.where(rho > 0, rho, 1.0))
 
 
+class _Shifted(NamedTuple):
+    inverse: Array
+    shift: Array
+    is_definite: Array
+    done: Array
+
+
 def _downhill_inverse(hessian: Array) -> tuple[Array, Array]:
     """The inverse and whether it is positive definite; if not, that of a shifted Hessian.
 
@@ -34,19 +41,18 @@ def _downhill_inverse(hessian: Array) -> tuple[Array, Array]:
     """
     identity = jnp.eye(len(hessian))
 
-    def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        _, shift, sufficed, _ = carry
+    def attempt(last: _Shifted) -> _Shifted:
+        shift, sufficed = last.shift, last.is_definite
         inverse, definite = positive_inverse(hessian + shift * identity, 1e-14)
         done = sufficed | (definite & (shift == 0)) | ~(shift < 1e6)
         smallest = 1 / jnp.sqrt(jnp.sum(inverse**2))  # at most the smallest eigenvalue
         grown = jnp.maximum(4 * shift, jnp.clip(smallest, 1e-9, 1.0))
         grown = jnp.where(definite, 1.3 * (shift - smallest) + 1e-12, grown)
-        return inverse, jnp.where(done, shift, grown), definite, done
+        return _Shifted(inverse, jnp.where(done, shift, grown), definite, done)
 
     no = jnp.array(False)
-    first: tuple[Array, ...] = identity, jnp.zeros(()), no, no
-    inverse, shift, _, _ = lax.while_loop(lambda carry: ~carry[3], attempt, first)
-    return inverse, shift == 0
+    last = lax.while_loop(lambda s: ~s.done, attempt, _Shifted(identity, jnp.zeros(()), no, no))
+    return last.inverse, last.shift == 0
 
 
 @jax.jit

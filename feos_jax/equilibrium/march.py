@@ -173,23 +173,30 @@ def limit_on_isotherm(model: Model, T: Array, x: Array, is_liquid: Array, needed
     return limit._replace(at=rho, found=limit.found & (rho < DENSEST * highest))
 
 
+class _Expansion(NamedTuple):
+    free: Array
+    is_stable: Array
+    is_stiff: Array
+    goes_on: Array
+
+
 def _densest_stable_liquid(
     model: Model, T: Array, x: Array, read: Callable[[Array], _Reading], needed: Array
 ) -> tuple[Array, Array]:
     """Its free share of the volume, and whether there is one: pressure can unmix a liquid."""
     highest = model.max_density(T, x)
 
-    def expand(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        free, _, was_stiff, _ = carry
+    def expand(last: _Expansion) -> _Expansion:
+        free, was_stiff = last.free, last.is_stiff
         r = read(free)
         stiff = fluctuation(model, T, highest * (1 - free), x, jnp.ones_like(x)).curvature > 0
         stable = r.curvature > 0
         distance = jnp.where(r.slope > 0, -r.curvature / r.slope, jnp.inf)
         further = free + jnp.clip(distance, 0.05 * r.stride, r.stride)
         goes_on = ~stable & (stiff | ~was_stiff) & (further < 1)
-        return jnp.where(stable, free, further), stable, stiff, goes_on
+        return _Expansion(jnp.where(stable, free, further), stable, stiff, goes_on)
 
     no = jnp.array(False)
-    start: tuple[Array, ...] = (jnp.array(1 - DENSEST), no, no, needed)
-    free, stable, _, _ = lax.while_loop(lambda carry: carry[3], expand, start)
-    return free, stable
+    start = _Expansion(jnp.array(1 - DENSEST), no, no, needed)
+    last = lax.while_loop(lambda e: e.goes_on, expand, start)
+    return last.free, last.is_stable

@@ -1,9 +1,16 @@
 """Flashes at given volume, energy or entropy, built on the one at T and p.
 
-In stable equilibrium v falls with p, and u, h and s rise with T, so the answer can be bracketed.
-Newton's method proposes a state, and a flash at its T and p confirms it or narrows the bracket.
-Where the quantity jumps (a pure fluid boils, a binary has three phases) the answer holds the
-phases of both ends.
+These are Michelsen's state-function specifications (Fluid Phase Equilibria 158-160, 1999; cited
+through feos): nested flashes, sped up by Newton's method on all equations. In stable equilibrium v
+falls with p, and u, h and s rise with T, so the answer can be bracketed in p or in T.
+
+1. Newton's method proposes a state, from the phases of the latest flash.
+2. If it fails or leaves the bracket, the bracket is halved instead, or widened while still open.
+3. A flash at that T and p, with its stability test, confirms the state or narrows the bracket.
+
+Where the quantity jumps (a pure fluid boils, a binary has three phases) no flash at T and p has the
+answer. Newton's method then starts from the phases of both ends of the bracket together.
+A flash at (u, v) is a search in T, each of whose flashes is a search in p.
 """
 
 from collections.abc import Callable
@@ -15,7 +22,13 @@ import numpy as np
 from jax import Array, lax
 
 from feos_jax.equilibrium.assemblage import Assemblage
-from feos_jax.equilibrium.conditions import Specification, extensive, mismatch, newton, pinned
+from feos_jax.equilibrium.conditions import (
+    Specification,
+    extensive,
+    mismatch,
+    newton,
+    with_given_T_p,
+)
 from feos_jax.equilibrium.gibbs import homogeneous, stable_phases
 from feos_jax.models.model import Model
 from feos_jax.numerics.trees import select
@@ -32,21 +45,61 @@ _MOST_FALSE_STARTS = 6
 _BRINE_PRESSURE = 2e7  # Pa
 
 
-class _Bracket(NamedTuple):
-    """In the logarithm of T or p. `latest` is at one end, and `opposite` at the other, if any."""
+class _Problem(NamedTuple):
+    model: Model
+    z: Array
+    given: Specification
+    targets: Array
 
-    latest: Assemblage
-    opposite: Assemblage
+    @property
+    def quantity(self) -> str:
+        """The one of v, u, h and s that is to meet its target."""
+        return extensive(self.given)
+
+    @property
+    def variable(self) -> str:
+        """The one of T and p that is bracketed."""
+        return "p" if self.quantity == "v" else "T"
+
+    @property
+    def sign(self) -> int:
+        """Of the quantity's slope in the variable."""
+        return -1 if self.quantity == "v" else 1
+
+    def position(self, phases: Assemblage) -> Array:
+        return jnp.log(getattr(phases, self.variable))
+
+    def moved(self, phases: Assemblage, step: Array) -> Assemblage:
+        """The same phases, a step further along."""
+        return phases._replace(**{self.variable: getattr(phases, self.variable) * jnp.exp(step)})
+
+    def excess(self, phases: Assemblage) -> Array:
+        """A pure number that rises with the position, and is zero at the answer."""
+        target = self.targets[self.given.index(self.quantity)]
+        return self.sign * mismatch(self.model, phases, self.quantity, target)
+
+
+class _Bracket(NamedTuple):
+    """Positions are logarithms of T or p."""
+
+    latest: Assemblage  # the last flash that succeeded, which is at one end
+    opposite: Assemblage  # the flash at the other end, once the bracket is closed
     low: Array
     high: Array
     excess: Array  # of `latest`; NaN until a flash has succeeded
-    is_closed: Array
-    stride: Array
-    propose: Array
+    is_closed: Array  # whether there are flashes on both sides of the answer
+    stride: Array  # the longest step without Newton's method
+    tries_newton: Array
     obstacle: Array  # the status of the latest flash that failed
     status: Array
     done: Array
     iterations: Array
+
+
+class _Proposal(NamedTuple):
+    phases: Assemblage
+    is_usable: Array
+    attempts: Array
 
 
 def _union(phases: Assemblage, others: Assemblage) -> Assemblage:
@@ -55,83 +108,87 @@ def _union(phases: Assemblage, others: Assemblage) -> Assemblage:
     return phases.joined_by(others.rho[jnp.argmax(jnp.min(gaps, 1))], 0.0)
 
 
-def _search(
-    model: Model,
-    z: Array,
-    given: Specification,
-    targets: Array,
-    flash: Flash,
-    start: Assemblage,
-    is_close: Array,
-) -> tuple[Assemblage, Array]:
-    quantity = extensive(given)
-    variable, sign = ("p", -1) if quantity == "v" else ("T", 1)
+def _propose(problem: _Problem, b: _Bracket) -> _Proposal:
+    """Newton's answer from the latest phases, or failing that from those of both ends."""
 
-    def position(phases: Assemblage) -> Array:
-        return jnp.log(getattr(phases, variable))
+    def attempt(last: _Proposal) -> _Proposal:
+        from_both_ends = last.attempts == 1
+        guess = select(from_both_ends, _union(b.latest, b.opposite), b.latest)
+        phases, solved = newton(*problem, guess, jnp.array(True))
+        position = problem.position(phases)
+        # The phases of one end tend to lead back to the metastable state at the other.
+        stays = jnp.abs(position - problem.position(b.latest)) < 1e-7
+        stays &= ~(jnp.abs(b.excess) > 1e-5)
+        margin = jnp.where(from_both_ends | stays, -1e-8, 1e-8)
+        is_inside = (b.low + margin < position) & (position < b.high - margin)
+        return _Proposal(phases, solved & is_inside, last.attempts + 1)
 
-    def propose(b: _Bracket) -> tuple[Assemblage, Array]:
-        def attempt(carry: tuple[Assemblage, Array, Array]) -> tuple[Assemblage, Array, Array]:
-            both_ends = carry[2] == 1
-            guess = select(both_ends, _union(b.latest, b.opposite), b.latest)
-            phases, solved = newton(model, z, given, targets, guess, jnp.array(True))
-            # The phases of one end tend to lead back to the metastable state at the other.
-            stays = jnp.abs(position(phases) - position(b.latest)) < 1e-7
-            stays &= ~(jnp.abs(b.excess) > 1e-5)
-            margin = jnp.where(both_ends | stays, -1e-8, 1e-8)
-            inside = (b.low + margin < position(phases)) & (position(phases) < b.high - margin)
-            return phases, solved & inside, carry[2] + 1
+    most_attempts = b.tries_newton * (1 + b.is_closed)
+    first = _Proposal(b.latest, is_usable=jnp.array(False), attempts=jnp.array(0))
+    return lax.while_loop(lambda p: ~p.is_usable & (p.attempts < most_attempts), attempt, first)
 
-        attempts = b.propose * (1 + b.is_closed)
-        first = b.latest, jnp.array(False), jnp.array(0)
-        return lax.while_loop(lambda c: ~c[1] & (c[2] < attempts), attempt, first)[:2]
 
-    def iterate(b: _Bracket) -> _Bracket:
-        proposal, proposed = propose(b)
-        here, has_latest = position(b.latest), ~jnp.isnan(b.excess)
-        move = jnp.clip((jnp.where(b.excess < 0, b.high, b.low) - here) / 2, -b.stride, b.stride)
-        value = getattr(b.latest, variable) * jnp.exp(jnp.where(has_latest, move, 0.0))
-        guess = select(proposed, proposal, b.latest._replace(**{variable: value}))
-        phases, status = flash(guess)
+def _narrow(problem: _Problem, flash: Flash, b: _Bracket) -> _Bracket:
+    """One flash, at Newton's proposal or else towards the far end of the bracket."""
+    proposal, is_proposed, _ = _propose(problem, b)
+    here, has_foothold = problem.position(b.latest), ~jnp.isnan(b.excess)
+    step = jnp.clip((jnp.where(b.excess < 0, b.high, b.low) - here) / 2, -b.stride, b.stride)
+    bisected = problem.moved(b.latest, jnp.where(has_foothold, step, 0.0))
+    guess = select(is_proposed, proposal, bisected)
+    phases, status = flash(guess)
 
-        ok, there = status == Status.OK, position(guess)
-        excess = sign * mismatch(model, phases, quantity, targets[given.index(quantity)])
-        confirmed = proposed & (jnp.sum(phases.active) == jnp.sum(guess.active))
-        solved = ok & (jnp.abs(excess) < jnp.where(confirmed, 1e-8, 1e-14))
-        # A state that cannot be flashed closes the bracket on its side.
-        is_below = jnp.where(ok, excess < 0, there < here)
-        low = jnp.where(is_below & (ok | has_latest), jnp.maximum(b.low, there), b.low)
-        high = jnp.where(~is_below & (ok | has_latest), jnp.minimum(b.high, there), b.high)
-        crossed = ok & (excess * b.excess < 0)
-        hopeless = (high - low < 1e-13) | (~ok & ~has_latest & (b.iterations >= _MOST_FALSE_STARTS))
-        obstacle = jnp.where(ok, b.obstacle, status)
-        failure = jnp.where(hopeless, obstacle, Status.NOT_CONVERGED)
-        # Without a foothold, go colder or denser: that is where brines exist.
-        retreat = b.latest._replace(**{variable: value * jnp.exp(-sign * b.stride)})
-        return _Bracket(
-            latest=select(ok, phases, select(has_latest, b.latest, retreat)),
-            opposite=select(crossed, b.latest, b.opposite),
-            low=low,
-            high=high,
-            excess=jnp.where(ok, excess, b.excess),
-            is_closed=b.is_closed | crossed,
-            stride=jnp.where(proposed | ~has_latest, b.stride, 2 * b.stride),
-            propose=ok
-            & (~proposed | (high - low < jnp.where(b.is_closed, 0.7, 1.0) * (b.high - b.low))),
-            obstacle=obstacle,
-            status=first_failure((solved, failure)),
-            done=solved | hopeless | (b.iterations >= _MOST_ITERATIONS),
-            iterations=b.iterations + 1,
-        )
-
-    start = pinned(start, given, targets)
-    low, high = jnp.log(np.array(_LIMITS[variable]))
-    no, stride = jnp.array(False), jnp.array(_FIRST_STRIDE[variable])
-    status, excess = jnp.array(Status.NO_ROOT, jnp.int32), jnp.array(np.nan)
-    first = _Bracket(
-        start, start, low, high, excess, no, stride, is_close, status, status, no, jnp.array(0)
+    ok, there, excess = status == Status.OK, problem.position(guess), problem.excess(phases)
+    is_confirmed = is_proposed & (jnp.sum(phases.active) == jnp.sum(guess.active))
+    solved = ok & (jnp.abs(excess) < jnp.where(is_confirmed, 1e-8, 1e-14))
+    # A state that cannot be flashed closes the bracket on its side.
+    is_below = jnp.where(ok, excess < 0, there < here)
+    low = jnp.where(is_below & (ok | has_foothold), jnp.maximum(b.low, there), b.low)
+    high = jnp.where(~is_below & (ok | has_foothold), jnp.minimum(b.high, there), b.high)
+    has_shrunk = high - low < jnp.where(b.is_closed, 0.7, 1.0) * (b.high - b.low)
+    has_crossed = ok & (excess * b.excess < 0)
+    never_started = ~ok & ~has_foothold & (b.iterations >= _MOST_FALSE_STARTS)
+    is_hopeless = (high - low < 1e-13) | never_started
+    obstacle = jnp.where(ok, b.obstacle, status)
+    # Without a foothold, go colder or denser: that is where brines exist.
+    retreat = problem.moved(bisected, -problem.sign * b.stride)
+    return _Bracket(
+        latest=select(ok, phases, select(has_foothold, b.latest, retreat)),
+        opposite=select(has_crossed, b.latest, b.opposite),
+        low=low,
+        high=high,
+        excess=jnp.where(ok, excess, b.excess),
+        is_closed=b.is_closed | has_crossed,
+        stride=jnp.where(is_proposed | ~has_foothold, b.stride, 2 * b.stride),
+        tries_newton=ok & (~is_proposed | has_shrunk),
+        obstacle=obstacle,
+        status=first_failure((solved, jnp.where(is_hopeless, obstacle, Status.NOT_CONVERGED))),
+        done=solved | is_hopeless | (b.iterations >= _MOST_ITERATIONS),
+        iterations=b.iterations + 1,
     )
-    last = lax.while_loop(lambda b: ~b.done, iterate, first)
+
+
+def _search(
+    problem: _Problem, flash: Flash, start: Assemblage, is_close: Array
+) -> tuple[Assemblage, Array]:
+    """The phases and their status. Newton's method goes first only if the start `is_close`."""
+    start = with_given_T_p(start, problem.given, problem.targets)
+    low, high = jnp.log(np.array(_LIMITS[problem.variable]))
+    no, no_root = jnp.array(False), jnp.array(Status.NO_ROOT, jnp.int32)
+    first = _Bracket(
+        latest=start,
+        opposite=start,
+        low=low,
+        high=high,
+        excess=jnp.array(np.nan),
+        is_closed=no,
+        stride=jnp.array(_FIRST_STRIDE[problem.variable]),
+        tries_newton=is_close,
+        obstacle=no_root,
+        status=no_root,
+        done=no,
+        iterations=jnp.array(0),
+    )
+    last = lax.while_loop(lambda b: ~b.done, partial(_narrow, problem, flash), first)
     return last.latest, last.status
 
 
@@ -154,14 +211,14 @@ def equilibrate(
 ) -> tuple[Assemblage, Array]:
     """The stable phases under any specification of a flash, and their status."""
     start = select(is_warm, warm, _cold_start(model, z, given, targets))
-    at_T_p = partial(stable_phases, model, z)
+    problem, at_T_p = _Problem(model, z, given, targets), partial(stable_phases, model, z)
     if given == ("T", "p"):
-        return at_T_p(pinned(start, given, targets))
+        return at_T_p(with_given_T_p(start, given, targets))
     if given != ("u", "v"):
-        return _search(model, z, given, targets, at_T_p, start, is_warm | (given == ("T", "v")))
+        return _search(problem, at_T_p, start, is_warm | (given == ("T", "v")))
 
     def at_T_v(guess: Assemblage) -> tuple[Assemblage, Array]:
-        inner = jnp.stack([guess.T, targets[1]])
-        return _search(model, z, ("T", "v"), inner, at_T_p, guess, jnp.array(True))
+        inner = _Problem(model, z, ("T", "v"), jnp.stack([guess.T, targets[1]]))
+        return _search(inner, at_T_p, guess, jnp.array(True))
 
-    return _search(model, z, given, targets, at_T_v, start, is_warm)
+    return _search(problem, at_T_v, start, is_warm)

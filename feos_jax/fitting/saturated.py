@@ -93,20 +93,26 @@ def _residual(unknowns: Array, model: Model, conditions: Conditions) -> Array:
     return jnp.concatenate([excess_pressure, jnp.where(rho[1] > 0, mu[1] - mu[0], unknowns[2:])])
 
 
+class _Iterate(NamedTuple):
+    unknowns: Array
+    step_size: Array
+    number: Array
+
+
 def _refine(model: Model, start: Array, conditions: Conditions) -> Array:
-    def iterate(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        unknowns, _, count = carry
+    def iterate(last: _Iterate) -> _Iterate:
+        unknowns = last.unknowns
         residual, jacobian = value_and_jacobian(lambda u: _residual(u, model, conditions), unknowns)
         step = -solve(jacobian, residual)
         size = jnp.max(jnp.abs(step))
         # The liquid is stiff, and close to the model's highest density.
         length = jnp.minimum(1.0, jnp.minimum(0.5 / size, 0.03 / jnp.abs(step[0])))
-        return unknowns + length * step, size, count + 1
+        return _Iterate(unknowns + length * step, size, last.number + 1)
 
     unknowns, size, _ = lax.while_loop(
-        lambda carry: (carry[1] > 1e-8) & (carry[2] < _MOST_ITERATIONS),
+        lambda last: (last.step_size > 1e-8) & (last.number < _MOST_ITERATIONS),
         iterate,
-        (start, jnp.array(np.inf), jnp.array(0)),
+        _Iterate(start, jnp.array(np.inf), jnp.array(0)),
     )
     liquid, vapor = _densities(unknowns, model, conditions)
     x, y = liquid / jnp.sum(liquid), vapor / jnp.sum(vapor)

@@ -21,6 +21,7 @@ from feos_jax.properties.helmholtz import Surface, reduced_pressure
 Phase = Literal["stable", "liquid", "vapor"]
 Isotherm = Callable[[Array], tuple[Array, Array]]
 
+VAPOR, STABLE, LIQUID = -1, 0, 1  # which root is wanted
 MOST_ROOTS = 7
 _LIQUID_START = 0.9  # of the model's maximum density, like the next two
 _SHOULDER_STEP = 0.05
@@ -144,11 +145,11 @@ def _branch_roots(
 
 @jax.jit
 def solve_density(
-    surface: Surface, p: Array, x: Array, phase: Array | int = 0, near: Array | float = np.nan
+    surface: Surface, p: Array, x: Array, phase: Array | int = STABLE, near: Array | float = np.nan
 ) -> Root:
-    """The molar density of lowest Gibbs energy (`phase` 0), the highest (1) or the lowest (-1).
+    """The molar density of lowest Gibbs energy (`STABLE`), the highest or the lowest.
 
-    With `phase` 0, a root within 20% of `near` goes first, and what is nonvolatile makes a liquid.
+    With `STABLE`, a root within 20% of `near` goes first, and what is nonvolatile makes a liquid.
     """
     if surface.model.equation.nonvolatile is not None:
         phase = jnp.where((phase == 0) & jnp.any((x > 0) & ~surface.model.is_volatile), 1, phase)
@@ -175,24 +176,40 @@ def solve_density(
     return Root(jnp.where(use_liquid, densities[1], densities[0]), exists)
 
 
+class _Following(NamedTuple):
+    density: Array
+    change: Array  # relative; NaN once the root is given up
+    iterations: Array
+
+
 def follow_density(surface: Surface, p: Array, x: Array, guess: Array) -> Root:
     """The root of a phase that has changed a little. Not found if it has to move far."""
     isotherm = _isotherm(surface.at_composition(x), p / surface.RT)
 
-    def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        density, _, iterations = carry
+    def step(last: _Following) -> _Following:
+        density, iterations = last.density, last.iterations
         excess, slope = isotherm(density)
         change = -excess / slope
         close = (slope > 0) & (jnp.abs(density + change - guess) < 0.1 * guess) & (iterations < 8)
-        return (
+        return _Following(
             density + change,
             jnp.where(close, jnp.abs(change) / density, jnp.nan),
             iterations + 1,
         )
 
-    start = guess, jnp.where(guess < surface.max_density(x), 1.0, jnp.nan), jnp.array(0)
-    density, change, _ = lax.while_loop(lambda carry: carry[1] > 1e-9, step, start)
+    start = _Following(guess, jnp.where(guess < surface.max_density(x), 1.0, jnp.nan), jnp.array(0))
+    density, change, _ = lax.while_loop(lambda last: last.change > 1e-9, step, start)
     return Root(density, (change <= 1e-9) & (density < surface.max_density(x)))
+
+
+class _Sweep(NamedTuple):
+    position: Array  # in the grid
+    density: Array
+    excess: Array
+    rises: Array
+    found: Array
+    roots: Array
+    stable: Array
 
 
 def all_roots(surface: Surface, p: Array, x: Array) -> tuple[Array, Array]:
@@ -208,9 +225,9 @@ def all_roots(surface: Surface, p: Array, x: Array) -> tuple[Array, Array]:
 
         return lax.fori_loop(0, 45, halve, (low, high))[0]
 
-    def descend(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def descend(last: _Sweep) -> _Sweep:
         """Step down to the next grid point or turning point: between them is at most one root."""
-        index, high, high_excess, rises, count, roots, stable = carry
+        index, high, high_excess, rises, count, roots, stable = last
         low = grid[index]
         turns = (isotherm(low)[1] > 0) != rises
         low = lax.cond(turns, lambda: turning_point(low, high, ~rises), lambda: low)
@@ -225,10 +242,12 @@ def all_roots(surface: Surface, p: Array, x: Array) -> tuple[Array, Array]:
         root = bracketed_newton(rising, low, high, (low + high) / 2, needed=crosses).x
         slot = crosses & (np.arange(MOST_ROOTS) == count)
         roots, stable = jnp.where(slot, root, roots), jnp.where(slot, sign > 0, stable)
-        return index + ~turns, low, low_excess, rises != turns, count + crosses, roots, stable
+        return _Sweep(
+            index + ~turns, low, low_excess, rises != turns, count + crosses, roots, stable
+        )
 
     excess, slope = isotherm(grid[0])
     empty = jnp.full(MOST_ROOTS, jnp.nan), jnp.zeros(MOST_ROOTS, bool)
-    start: tuple[Array, ...] = (jnp.array(1), grid[0], excess, slope > 0, jnp.array(0), *empty)
-    *_, roots, stable = lax.while_loop(lambda carry: carry[0] < len(grid), descend, start)
-    return roots, stable
+    start = _Sweep(jnp.array(1), grid[0], excess, slope > 0, jnp.array(0), *empty)
+    last = lax.while_loop(lambda s: s.position < len(grid), descend, start)
+    return last.roots, last.stable

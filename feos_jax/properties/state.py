@@ -17,10 +17,10 @@ from feos_jax.properties import formulas, mixing
 from feos_jax.properties import specification as spec
 from feos_jax.properties.arguments import broadcast, check_choice, report, specified
 from feos_jax.properties.batch import Batch
-from feos_jax.properties.density import Phase
+from feos_jax.properties.density import LIQUID, STABLE, VAPOR, Phase
 from feos_jax.properties.formulas import Point
 
-_PHASE_CODES = {"stable": 0, "liquid": 1, "vapor": -1}
+_PHASE_CODES = {"stable": STABLE, "liquid": LIQUID, "vapor": VAPOR}
 
 
 class _Property:
