@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import feos_jax as fj
-from feos_jax.cli.columns import COLUMNS
+from feos_jax.jobs.columns import COLUMNS
 
 _CELSIUS_ZERO = 273.15
 

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 import feos_jax as fj
 from feos_jax import plot
 from feos_jax.app.fields import Fluid
-from feos_jax.cli.source import as_input_error
 from feos_jax.inclusions import Inclusions
 from feos_jax.io.errors import InputError
+from feos_jax.jobs.source import as_input_error
 from feos_jax.plot.pressure_temperature import Plane
 from feos_jax.plot.triangle import CORNERS
 from feos_jax.plot.wording import mixture, scales, volume

@@ -1,6 +1,5 @@
 """From what was typed to a model and SI values, read as the command line reads them."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 import feos_jax as fj
-from feos_jax.cli.request import Request, amount_cell, amount_texts
-from feos_jax.cli.source import open_source
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity
 from feos_jax.io.numbers import parse_number, split_number
 from feos_jax.io.table import ReadOptions
+from feos_jax.jobs.request import Request, amount_cell, amount_texts
+from feos_jax.jobs.source import open_source
 
 MAX_CHARACTERS = 300
 
@@ -87,7 +86,7 @@ def read_value(name: str, field: Field, text: str) -> tuple[Quantity, float]:
     try:
         value = unit.to_si(parse_number(digits, None if "," in digits else "."))
     except ValueError as error:
-        raise FieldError(name, f"{field.label}: {text!r} {_without_options(error)}") from None
+        raise FieldError(name, f"{field.label}: {text!r} {error}") from None
     if not np.isfinite(value):
         raise FieldError(name, f"{field.label}: {text!r} is too large")
     if quantity.positive and value <= 0:
@@ -117,17 +116,4 @@ def blaming(field: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        message = _without_options(error) if field == "x" else _for_a_sheet(error)
-        raise FieldError(field, message) from None
-
-
-def _without_options(error: ValueError) -> str:
-    """A message of the command line, less its advice on options that the page does not have."""
-    return re.sub(r"^--x: |; [^;]* --(balance|decimal|ignore|unit)\b.*", "", str(error))
-
-
-def _for_a_sheet(error: InputError) -> str:
-    message = str(error).replace("--sigma is", "Uncertainties are")
-    return (
-        f"{message} (options are those of `feos-jax inclusions`)" if " --" in message else message
-    )
+        raise FieldError(field, str(error)) from None

@@ -10,8 +10,8 @@ import numpy as np
 import feos_jax as fj
 from feos_jax.app.answer import Answer, Row, Table, headline, number, table
 from feos_jax.app.fields import Fluid, chosen, read_fluid
-from feos_jax.cli.models import describe_range
 from feos_jax.io.errors import InputError
+from feos_jax.jobs.ranges import describe_range
 
 _STATE = ("T", "p", "v", "density")
 _MODES = {fj.Mode.LIQUID: "to liquid", fj.Mode.VAPOR: "to vapour", fj.Mode.CRITICAL: "critical"}

@@ -1,22 +1,26 @@
 """The routes of the page."""
 
 import io
+import socket
 import threading
 from dataclasses import asdict
 from typing import Any
 
 from flask import Flask, Response, render_template, request, send_file
 from werkzeug.exceptions import HTTPException
+from werkzeug.serving import BaseWSGIServer, make_server
 
 import feos_jax as fj
 from feos_jax.app import diagrams, sheets
 from feos_jax.app.compiling import compiler
 from feos_jax.app.fields import FIELDS, MAX_CHARACTERS, FieldError, chosen
-from feos_jax.app.guards import confine, refuse_foreign_requests
+from feos_jax.app.guards import LOOPBACK, confine, refuse_foreign_requests
 from feos_jax.app.procedures import PROCEDURES, calculate
-from feos_jax.cli.inclusions import MAX_INCLUSIONS, Report
-from feos_jax.cli.models import describe_range
+from feos_jax.app.remedies import PAGE
 from feos_jax.io.errors import InputError
+from feos_jax.io.remedies import advising
+from feos_jax.jobs.inclusions import MAX_INCLUSIONS, Report
+from feos_jax.jobs.ranges import describe_range
 
 MAX_UPLOAD_BYTES = 5_000_000
 _FORM_BYTES = 20_000  # for the fields beside a file
@@ -41,8 +45,17 @@ def create_app() -> Flask:
     app.post("/inclusions")(_sheet_preview)
     app.post("/inclusions/diagram")(_sheet_diagram)
     app.post(f"/inclusions/results.<any({', '.join(sheets.FORMATS)}):suffix>")(_sheet_results)
+    app.wsgi_app = advising(PAGE)(app.wsgi_app)  # type: ignore[method-assign]
     compiler()
     return app
+
+
+def local_server(port: int) -> BaseWSGIServer:
+    """The page's server, for this computer only. Port 0 takes any that is free."""
+    # Our own socket, since werkzeug would exit the process if the port were taken.
+    with socket.create_server((LOOPBACK, port)) as listener:
+        port = listener.getsockname()[1]
+        return make_server(LOOPBACK, port, create_app(), threaded=True, fd=listener.fileno())
 
 
 def _page() -> str:

@@ -1,4 +1,4 @@
-"""A sheet of inclusions, through the function behind `feos-jax inclusions`."""
+"""A sheet of inclusions, through the job behind `feos-jax inclusions`."""
 
 import tempfile
 from collections.abc import Mapping
@@ -11,12 +11,12 @@ import pyarrow as pa
 from feos_jax.app.answer import number
 from feos_jax.app.diagrams import MAX_ISOCHORES
 from feos_jax.app.fields import Field, FieldError, blaming, read_value, typed
-from feos_jax.cli.inclusions import Report, process
-from feos_jax.cli.summary import rows_text
 from feos_jax.inclusions.trapping import CONSTRAINTS
 from feos_jax.io.headers import DENSITY
 from feos_jax.io.inclusions import QUANTITIES
 from feos_jax.io.writing import as_text
+from feos_jax.jobs.inclusions import Report, process
+from feos_jax.jobs.summary import rows_text
 
 FORMATS = ("xlsx", "csv")
 _SHOWN_ROWS = 200

@@ -1,7 +1,6 @@
 """`feos-jax app`: the calculator as a page on this computer."""
 
 import logging
-import socket
 import warnings
 import webbrowser
 from importlib.util import find_spec
@@ -25,21 +24,17 @@ def serve(
             "the page needs Flask. Run `pip install flask`, "
             "or `pip install '.[app]'` in a clone of feos-jax"
         )
-    from werkzeug.serving import make_server
-
-    from feos_jax.app.guards import LOOPBACK
-    from feos_jax.app.server import create_app
+    # The command line's only import of the page, which this command exists to start.
+    from feos_jax.app.server import local_server
 
     try:
-        listener = socket.create_server((LOOPBACK, port))
+        server = local_server(port)
     except OSError as error:
         raise InputError(f"port {port}: {error.strerror}; choose another with --port") from None
     logging.getLogger("werkzeug").setLevel(logging.WARNING)
     warnings.simplefilter("ignore", FeosWarning)  # the page shows them
-    with listener:
-        port = listener.getsockname()[1]
-        server = make_server(LOOPBACK, port, create_app(), threaded=True, fd=listener.fileno())
-        address = f"http://{LOOPBACK}:{port}/"
+    with server:
+        address = f"http://{server.host}:{server.port}/"
         say(f"The calculator is at {address} (Ctrl+C stops it)")
         if browser:
             webbrowser.open(address)

@@ -13,18 +13,19 @@ import numpy as np
 import typer
 
 import feos_jax as fj
-from feos_jax.cli.conditions import QUANTITIES, choose, keywords
 from feos_jax.cli.exits import ExitCode, guarded
-from feos_jax.cli.inclusions import process
-from feos_jax.cli.request import ModelOption, Request, amount_cell, amount_texts
+from feos_jax.cli.request import ModelOption
 from feos_jax.cli.signatures import with_parameters
-from feos_jax.cli.source import as_input_error, open_source
-from feos_jax.cli.table import grid_axis, grid_compositions
 from feos_jax.cli.terminal import progress_bar, say
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity
 from feos_jax.io.table import ReadOptions
 from feos_jax.io.writing import as_text
+from feos_jax.jobs.conditions import QUANTITIES, choose, keywords
+from feos_jax.jobs.grid import grid_axis, grid_compositions
+from feos_jax.jobs.inclusions import process
+from feos_jax.jobs.request import Request, amount_cell, amount_texts
+from feos_jax.jobs.source import as_input_error, open_source
 from feos_jax.trace.request import Limits
 
 diagram = typer.Typer(help="Draw a phase diagram, and write its curves.", no_args_is_help=True)

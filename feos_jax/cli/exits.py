@@ -11,8 +11,10 @@ from typing import Any
 
 import typer
 
+from feos_jax.cli.remedies import FLAGS
 from feos_jax.cli.terminal import say
 from feos_jax.io.errors import InputError
+from feos_jax.io.remedies import advising
 
 
 class ExitCode(IntEnum):
@@ -36,7 +38,8 @@ def guarded(command: Callable[..., ExitCode]) -> Callable[..., None]:
 
 def _outcome(command: Callable[..., ExitCode], options: dict[str, Any]) -> ExitCode:
     try:
-        return command(**options)
+        with advising(FLAGS):
+            return command(**options)
     except BrokenPipeError:
         with suppress(OSError):  # or Python would complain when it flushes at exit
             stdout = sys.stdout.fileno()

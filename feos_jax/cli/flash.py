@@ -1,28 +1,12 @@
 """`feos-jax flash`: the stable phases at each row's conditions."""
 
-from collections import Counter
-from dataclasses import replace
-from itertools import starmap
 from typing import Annotated
 
-import numpy as np
-
-import feos_jax as fj
-from feos_jax.cli.calculation import calculate, solved_for, warn_about_equilibria
-from feos_jax.cli.columns import PropertiesOption, property_names
-from feos_jax.cli.conditions import QUANTITIES, choose, measured_volume
 from feos_jax.cli.exits import ExitCode
-from feos_jax.cli.job import Results
-from feos_jax.cli.phases import phase_results
-from feos_jax.cli.request import Request, measure_cell, state_option, table_command
-from feos_jax.cli.source import open_source
-from feos_jax.cli.summary import rows_text
-from feos_jax.equilibrium.assemblage import MOST_PHASES
-from feos_jax.io.errors import InputError
-from feos_jax.io.headers import ENERGY, ENTHALPY, ENTROPY
-
-# Keywords of fj.flash, by preference.
-_SPECIFICATIONS = (("T", "p"), ("T", "v"), ("p", "h"), ("p", "s"), ("u", "v"))
+from feos_jax.cli.job import run_job
+from feos_jax.cli.request import PropertiesOption, state_option, table_command
+from feos_jax.jobs import flash as job
+from feos_jax.jobs.request import Request
 
 
 @table_command
@@ -38,34 +22,9 @@ def flash(
     The first pair that is given counts. A density may stand for v. A volume or density outside
     the pair is taken as measured, and deviations are reported.
     """
-    asked = property_names(properties or [])
-    rows: Counter[int] = Counter()
-    caloric = {ENTHALPY: enthalpy, ENTROPY: entropy, ENERGY: energy}
-    options = {quantity: text for quantity, text in caloric.items() if text}
-    constants = request.constants | dict(starmap(measure_cell, options.items()))
-    with open_source(replace(request, constants=constants), (*QUANTITIES, *caloric)) as source:
-        given = choose(source, *_SPECIFICATIONS)
-        if unused := [quantity.name for quantity in options if quantity.name not in given]:
-            raise InputError(
-                f"--{unused[0]} is one too many: {source.describe(given)} fix the state"
-            )
-        warn_about_equilibria(source)
-
-        def tabulate(equilibrium: fj.Equilibrium) -> Results:
-            count = np.asarray(equilibrium.n_phases)
-            rows.update(count[count > 0].tolist())
-            leading = {"n_phases": count}
-            return phase_results(equilibrium, leading, solved_for(given), asked, MOST_PHASES)
-
-        def findings() -> list[str]:
-            counts = [f"{n} in {rows_text(rows[n])}" for n in sorted(rows)]
-            return [f"Phases: {', '.join(counts)}."] if counts else []
-
-        return calculate(
-            source,
-            given,
-            measured_volume(source, given),
-            lambda conditions, z: fj.flash(source.eos, z=z, **conditions),
-            tabulate,
-            findings,
-        )
+    return run_job(
+        job.flash,
+        request,
+        conditions={"h": enthalpy, "s": entropy, "u": energy},
+        properties=properties or (),
+    )

@@ -1,72 +1,22 @@
-"""Runs a command over a table: read a batch, compute, write, and sum up at the end."""
+"""Runs a job at the terminal: its table to a file or standard output, its report to the user."""
 
 import sys
-import warnings
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
-from itertools import count
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import Concatenate, ParamSpec
 
-import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike
 
 from feos_jax.cli.devices import writes_output
 from feos_jax.cli.exits import ExitCode
-from feos_jax.cli.source import Source
-from feos_jax.cli.summary import Summary, rows_text
-from feos_jax.cli.terminal import TerminalWriter, progress_bar
-from feos_jax.io.states import States
-from feos_jax.io.table import Rows
+from feos_jax.cli.terminal import TerminalWriter, progress_bar, say
 from feos_jax.io.writing import DelimitedWriter, Writer, finishing, open_writer
-from feos_jax.status import FeosWarning, Status
+from feos_jax.jobs.request import Request
+from feos_jax.jobs.sink import Sink
+from feos_jax.jobs.summary import Report, rows_text
 
-
-@dataclass(frozen=True)
-class Results:
-    """What a command computed for a batch: one value a row in each array.
-
-    `absent` marks, by header, the rows to which a column does not apply.
-    """
-
-    columns: dict[str, np.ndarray]
-    status: ArrayLike
-    in_range: ArrayLike
-    absent: dict[str, np.ndarray] = field(default_factory=dict)
-
-
-def run(
-    source: Source,
-    compute: Callable[[States], Results],
-    required: Sequence[str],
-    optional: Sequence[str] = (),
-    findings: Callable[[], list[str]] = list,
-) -> ExitCode:
-    """Write the table with the columns that `compute` adds.
-
-    A row without a `required` quantity fails; `optional` ones are NaN where they are missing.
-    `findings` gives the command's own lines for the summary.
-    """
-    request, summary = source.request, Summary(source, [*required, *optional])
-    numeric = source.reader.columns_read(required)
-    with open_output(request.output) as writer, progress_bar() as bar, warnings.catch_warnings():
-        warnings.simplefilter("ignore", FeosWarning)
-        task = bar.add_task("Compiling", total=None, visible=not request.quiet)
-        for rows, states in source.batches(required, optional):
-            results = compute(states)
-            status, problems = _outcomes(rows, results, source.describe(required))
-            in_range = np.asarray(results.in_range)
-            added = _added_columns(results, status, in_range, problems)
-            names = unique_names(source.table.names, list(added))
-            writer.write(
-                pa.record_batch([*states.cells, *added.values()], names=[*names, *added]), numeric
-            )
-            summary.add(rows.numbers, status, in_range, problems, names)
-            summary.count_gaps(_gaps(results, status, added))
-            bar.update(task, description=rows_text(summary.rows), total=1, completed=rows.progress)
-    summary.print(findings())
-    return ExitCode.ROWS_FAILED if summary.failures else ExitCode.OK
+Options = ParamSpec("Options")
 
 
 def open_output(path: Path | None) -> AbstractContextManager[Writer]:
@@ -78,47 +28,41 @@ def open_output(path: Path | None) -> AbstractContextManager[Writer]:
     return finishing(TerminalWriter() if to_person else DelimitedWriter(sys.stdout.buffer))
 
 
-def _outcomes(rows: Rows, results: Results, given: str) -> tuple[np.ndarray, dict[int, str]]:
-    """Each row's status, and the cause of each failure. A fault in the cells comes first."""
-    status = np.where(rows.faults.mask(len(rows)), Status.INVALID_INPUT, results.status)
-    where = f"{given}: " if given else ""
-    problems = {
-        row: "; ".join(rows.faults.messages.get(row) or [where + Status(status[row]).reason])
-        for row in np.flatnonzero(status != Status.OK).tolist()
-    }
-    return status, problems
+class TerminalSink(Sink):
+    def __init__(self, quiet: bool = False) -> None:
+        super().__init__()
+        self._bar = progress_bar()
+        self._task = self._bar.add_task("Compiling", total=None, visible=not quiet)
+
+    @contextmanager
+    def open(self, path: Path | None) -> Iterator[Writer]:
+        with open_output(path) as writer, self._bar:
+            yield writer
+
+    def advance(self, rows: int, share: float | None) -> None:
+        self._bar.update(self._task, description=rows_text(rows), total=1, completed=share)
+
+    def warn(self, message: str) -> None:
+        say(f"Warning: {message}", "yellow")
 
 
-def _added_columns(
-    results: Results, status: np.ndarray, in_range: np.ndarray, problems: dict[int, str]
-) -> dict[str, pa.Array]:
-    failed = status != Status.OK
-    columns = {}
-    for name, values in {**results.columns, "in_range": in_range}.items():
-        missing = failed | ~np.isfinite(values) if values.dtype.kind == "f" else failed
-        columns[name] = pa.array(values, mask=missing | results.absent.get(name, False))
-    labels = pa.array([Status(code).label for code in range(len(Status))])
-    causes = pa.array([problems.get(row) for row in range(len(status))], pa.string())
-    return {**columns, "status": labels.take(status), "problem": causes}
-
-
-def _gaps(results: Results, status: np.ndarray, added: dict[str, pa.Array]) -> dict[str, int]:
-    """The empty cells of each column, leaving out solved rows to which it does not apply."""
-    solved = status == Status.OK
-    return {
-        name: added[name].null_count - int(np.sum(solved & results.absent.get(name, False)))
-        for name in results.columns
-    }
-
-
-def unique_names(names: list[str], reserved: list[str]) -> list[str]:
-    """The user's headers, changed only where they clash, so that scripts can rely on ours."""
-    taken, unique = set(reserved), []
-    for position, name in enumerate(names, start=1):
-        if not name or name in taken:
-            stem = f"{name}_input" if name else f"column_{position}"
-            candidates = (stem if n == 1 else f"{stem}_{n}" for n in count(1))
-            name = next(new for new in candidates if new not in taken and new not in names)
-        taken.add(name)
-        unique.append(name)
-    return unique
+def run_job(
+    job: Callable[Concatenate[Request, Sink, Options], Report],
+    request: Request,
+    *arguments: Options.args,
+    **options: Options.kwargs,
+) -> ExitCode:
+    report = job(request, TerminalSink(request.quiet), *arguments, **options)
+    if not request.quiet:
+        for line in report.notes:
+            say(line, "dim")
+        for line in report.findings:
+            say(line)
+        for line in report.warnings:
+            say(line, "yellow")
+    if report.failed or not request.quiet:
+        saved = f" Wrote {request.output}." if str(request.output or "-") != "-" else ""
+        say(report.outcome + saved, "red" if report.failed else "green")
+    for line in report.problems:
+        say(f"  {line}")
+    return ExitCode.ROWS_FAILED if report.failed else ExitCode.OK

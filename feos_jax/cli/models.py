@@ -1,6 +1,5 @@
 """`feos-jax models`: what each model covers and where it comes from."""
 
-import math
 from typing import Annotated
 
 import typer
@@ -9,8 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from feos_jax.cli.exits import ExitCode
-from feos_jax.cli.source import as_input_error
-from feos_jax.models import ModelInfo, available_models, model_info
+from feos_jax.jobs.ranges import describe_range
+from feos_jax.jobs.source import as_input_error
+from feos_jax.models import available_models, model_info
 
 
 def models(
@@ -35,15 +35,3 @@ def models(
                 table.add_row(label, Text("\n".join(lines)))
         console.print(Text.assemble((info.name, "bold"), "  ", info.summary), table, "")
     return ExitCode.OK
-
-
-def describe_range(info: ModelInfo) -> str:
-    p_min, p_max = info.p_range
-    spans = (_span(*info.T_range, "K"), _span(p_min / 1e6, p_max / 1e6, "MPa"))
-    return ", ".join(filter(None, spans)) or "no published limits"
-
-
-def _span(low: float, high: float, unit: str) -> str:
-    if math.isinf(high):
-        return f"from {low:g} {unit}" if low > 0 else ""
-    return f"{low:g} to {high:g} {unit}" if low > 0 else f"up to {high:g} {unit}"

@@ -1,9 +1,7 @@
 """The arguments that every command on a table shares."""
 
 import inspect
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import StrEnum
 from functools import wraps
 from pathlib import Path
@@ -14,20 +12,10 @@ import typer
 from feos_jax.cli.exits import ExitCode
 from feos_jax.cli.signatures import with_parameters
 from feos_jax.io.errors import InputError
-from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity, amount_unit
-from feos_jax.io.numbers import split_number
+from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME
 from feos_jax.io.table import ReadOptions
-from feos_jax.parameters.components import canonical_name, known_components
-
-
-@dataclass(frozen=True)
-class Request:
-    file: Path | None
-    model: str
-    output: Path | None
-    constants: dict[str, str]  # header and cell of each value that is given in an option
-    reading: ReadOptions
-    quiet: bool = False
+from feos_jax.jobs.columns import COLUMNS
+from feos_jax.jobs.request import Request, amount_cell, amount_texts, measure_cell
 
 
 class DecimalMark(StrEnum):
@@ -38,6 +26,19 @@ class DecimalMark(StrEnum):
 ModelOption = Annotated[
     str, typer.Option("--model", "-m", help="A name from `feos-jax models`, or a parameter file.")
 ]
+
+
+PropertiesOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAMES", help=f"More columns, such as h,cp, or all: {', '.join(COLUMNS)}."
+    ),
+]
+
+
+def at_option() -> Any:
+    text = "Which is given, if the table has several; the others then count as measured."
+    return typer.Option(case_sensitive=False, help=text)
 
 
 def state_option(flag: str, example: str, *aliases: str) -> Any:
@@ -108,34 +109,6 @@ def _request(
         balance=balance,
     )
     return Request(file, model, output, constants, reading, quiet)
-
-
-def measure_cell(quantity: Quantity, text: str) -> tuple[str, str]:
-    """The header and the cell that a value such as 2kbar stands for."""
-    number, unit = split_number(text) or ("", "")
-    if not quantity.dimension.unit(unit):
-        units = " or ".join(quantity.dimension.examples).replace("_per_", "/")
-        raise InputError(
-            f"--{quantity.name} needs a number and a unit such as {units}, not {text!r}"
-        )
-    return f"{quantity.name}_{unit.replace('/', '_per_')}", number
-
-
-def amount_texts(options: list[str] | None) -> list[str]:
-    """The parts of --x, one for each component."""
-    return [part for text in options or () for part in re.split(r"[,;]\s*(?=[^\W\d])", text)]
-
-
-def amount_cell(text: str) -> tuple[str, str]:
-    """The header and the cell that an amount such as NaCl=2m stands for."""
-    name, equals, value = (part.strip() for part in text.partition("="))
-    parts = split_number(value) if equals else ("1", "")
-    if not parts or not amount_unit(parts[1] or "x"):
-        raise InputError(f"--x: write {text!r} like CO2=0.1, CO2=10mol%, NaCl=10wt% or NaCl=2m")
-    if not canonical_name(name):
-        raise InputError(f"--x: {name!r} is not one of {', '.join(known_components())}")
-    number, unit = parts
-    return {"": f"x_{name}", "m": f"m_{name}"}.get(unit, f"{name}_{unit}"), number
 
 
 def option_pairs(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:

@@ -1,28 +1,16 @@
 """`feos-jax saturation`: where each row's fluid meets a second phase."""
 
-from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import typer
 
-import feos_jax as fj
-from feos_jax.cli.calculation import calculate, solved_for, warn_about_equilibria
-from feos_jax.cli.columns import PropertiesOption, property_names
-from feos_jax.cli.conditions import QUANTITIES, Variable, at_option, choose_one
 from feos_jax.cli.exits import ExitCode
-from feos_jax.cli.job import Results
-from feos_jax.cli.phases import phase_results
-from feos_jax.cli.request import Request, table_command
-from feos_jax.cli.source import open_source
-from feos_jax.io.errors import InputError
-
-_MODES = np.array([mode.name.lower() for mode in sorted(fj.Mode)])
-
-
-class Branch(StrEnum):
-    NORMAL = "normal"
-    RETROGRADE = "retrograde"
+from feos_jax.cli.job import run_job
+from feos_jax.cli.request import PropertiesOption, at_option, table_command
+from feos_jax.jobs import saturation as job
+from feos_jax.jobs.conditions import Variable
+from feos_jax.jobs.request import Request
+from feos_jax.jobs.saturation import Branch
 
 
 @table_command
@@ -44,30 +32,12 @@ def saturation(
 
     For a pure fluid, this is its coexisting liquid and vapour.
     """
-    asked = property_names(properties or [])
-    if bubble and dew:
-        raise InputError("give --bubble or --dew, not both")
-    with open_source(request, QUANTITIES) as source:
-        given, measured = choose_one(source, ("T", "p", "v"), at)
-        if given not in ("T", "p") and (bubble or dew or branch is not Branch.NORMAL):
-            raise InputError(
-                "--bubble, --dew and --branch choose a point at given T or p; "
-                "here the volume is given, and it decides the mode"
-            )
-        warn_about_equilibria(source)
-
-        def solve(conditions: dict[str, Any], x: np.ndarray) -> fj.Equilibrium:
-            if "v" in conditions:
-                return fj.homogenization(source.eos, z=x, **conditions)
-            if dew:
-                return fj.dew_point(source.eos, y=x, branch=branch.value, **conditions)
-            return fj.bubble_point(source.eos, x=x, branch=branch.value, **conditions)
-
-        def tabulate(point: fj.Equilibrium) -> Results:
-            if isinstance(point, fj.Homogenization):
-                leading = {"mode": _MODES[np.asarray(point.mode)]}
-            else:
-                leading = {"point": np.full(point.shape, "dew" if dew else "bubble")}
-            return phase_results(point, leading, solved_for((given,)), asked, most_phases=2)
-
-        return calculate(source, (given,), measured, solve, tabulate)
+    return run_job(
+        job.saturation,
+        request,
+        bubble=bubble,
+        dew=dew,
+        branch=branch,
+        at=at,
+        properties=properties or (),
+    )

@@ -1,23 +1,16 @@
 """`feos-jax spinodal`: where each row's fluid can no longer exist as one phase."""
 
-from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-import feos_jax as fj
-from feos_jax.cli.calculation import calculate, solved_for, state_results, warn_about_equilibria
-from feos_jax.cli.columns import PropertiesOption, property_names
-from feos_jax.cli.conditions import QUANTITIES, Variable, at_option, choose_one
 from feos_jax.cli.exits import ExitCode
-from feos_jax.cli.request import Request, table_command
-from feos_jax.cli.source import open_source
-from feos_jax.io.errors import InputError
-
-
-class Side(StrEnum):
-    LIQUID = "liquid"
-    VAPOR = "vapor"
+from feos_jax.cli.job import run_job
+from feos_jax.cli.request import PropertiesOption, at_option, table_command
+from feos_jax.jobs import spinodal as job
+from feos_jax.jobs.conditions import Variable
+from feos_jax.jobs.request import Request
+from feos_jax.jobs.spinodal import Side
 
 
 @table_command
@@ -33,19 +26,4 @@ def spinodal(
     properties: PropertiesOption = None,
 ) -> ExitCode:
     """Find the limit of metastability on an isochore (v or density) or an isotherm (T)."""
-    asked = property_names(properties or [])
-    with open_source(request, QUANTITIES) as source:
-        given, measured = choose_one(source, ("T", "v"), at)
-        if given == "T" and phase is None:
-            raise InputError("an isotherm has two spinodals; give --phase liquid or --phase vapor")
-        if given != "T" and phase is not None:
-            raise InputError("--phase chooses a spinodal at given T; here the volume is given")
-        warn_about_equilibria(source)
-        side: Any = None if phase is None else phase.value
-        return calculate(
-            source,
-            (given,),
-            measured,
-            lambda conditions, x: fj.spinodal(source.eos, x=x, phase=side, **conditions),
-            lambda state: state_results(state, [*solved_for((given,)), *asked]),
-        )
+    return run_job(job.spinodal, request, phase=phase, at=at, properties=properties or ())

@@ -9,6 +9,7 @@ import numpy as np
 from feos_jax.io.errors import Faults, InputError
 from feos_jax.io.headers import Amount, Basis
 from feos_jax.io.limits import MAX_COMPONENTS
+from feos_jax.io.remedies import option, remedies
 from feos_jax.parameters.components import canonical_name, known_components, molar_mass
 
 WATER = "H2O"
@@ -44,18 +45,18 @@ class Composition:
                 raise InputError(
                     f"column {column.name!r}: {component} is not among the components "
                     f"({', '.join(known_components())}); rename it, "
-                    f"or give --ignore {column.name!r}"
+                    f"or {remedies().skip_column.format(column=column.name)}"
                 )
             if component not in named:
                 raise InputError(
                     f"column {column.name!r} has no usable unit: name it x_{component}, "
-                    f"{component}_mol%, {component}_wt% or m_{component}, or give "
-                    f"--unit composition=mol%, or --ignore {column.name!r}"
+                    f"{component}_mol%, {component}_wt% or m_{component}, or "
+                    + remedies().amount_unit_or_skip.format(column=column.name)
                 )
         if not usable:
             raise InputError(
-                "no composition: add columns such as x_CO2, NaCl_wt% or m_NaCl, "
-                "or give it as in --x H2O=0.9,CO2=0.1"
+                "no composition: add columns such as x_CO2, NaCl_wt% or m_NaCl"
+                + remedies().or_give_composition
             )
         for basis in Basis:  # a table may state one composition in several ways
             chosen = [column for column in usable if column.amount.basis is basis]
@@ -70,14 +71,16 @@ class Composition:
             if other is not column:
                 raise InputError(
                     f"{other.name!r} and {column.name!r} both give {column.amount.component}; "
-                    "remove one, or name it with --ignore"
+                    + remedies().drop_duplicate
                 )
         return usable
 
     def _balance(self, named: list[str], asked: str | None) -> str | None:
         balance = canonical_name(asked) if asked else None
         if asked and (balance is None or balance in named):
-            raise InputError(f"--balance needs a component that has no column, not {asked!r}")
+            raise InputError(
+                f"{option('balance')} needs a component that has no column, not {asked!r}"
+            )
         in_water = len(self._bases) > 1 or Basis.MOLALITY in self._bases
         if in_water and (
             WATER in named
@@ -131,7 +134,8 @@ class Composition:
         off = abs(total - 1) > SUM_TOLERANCE
         if all(column.amount.scale == 1 for column in self.columns):
             off &= abs(total / 100 - 1) > SUM_TOLERANCE
-        hint = "" if WATER in self.components else "; if water is the rest, give --balance H2O"
+        advice = f"; if water is the rest, {remedies().water_is_the_rest}"
+        hint = "" if WATER in self.components else advice
         every = np.ones(len(self.columns), bool)
         faults.flag(off, lambda row: self._sum_text(every, total[row], "not") + hint)
         return amounts / molar_mass(self.components) if Basis.MASS in self._bases else amounts

@@ -14,6 +14,7 @@ import pyarrow as pa
 from feos_jax.io.encoding import detect_encoding
 from feos_jax.io.errors import Faults, InputError
 from feos_jax.io.limits import MAX_LINE_CHARACTERS, MAX_TITLE_ROWS, batch_rows
+from feos_jax.io.remedies import remedies
 from feos_jax.io.table import Header, HeaderFinder, Record, Rows, Table, filled_width
 
 _DELIMITERS = ",;\t|"
@@ -24,7 +25,8 @@ def read_delimited(path: Path, find_header: HeaderFinder, encoding: str | None) 
     if encoding is None:
         encoding, guessed = detect_encoding(path)
         if guessed:
-            notes.append(f"The file is not UTF-8 and was read as {encoding}; see --encoding.")
+            advice = remedies().other_encoding
+            notes.append(f"The file is not UTF-8 and was read as {encoding}; {advice}.")
     try:
         "".encode(codecs.lookup(encoding).name)
     except LookupError:
@@ -51,7 +53,8 @@ def _lines(file: TextIO) -> Iterator[str]:
                 raise InputError(f"a line is longer than {MAX_LINE_CHARACTERS:,} characters")
             yield line.strip("\ufeff\x1a").replace("\0", "")
     except UnicodeError:
-        raise InputError(f"the file is not {file.encoding} text; give --encoding") from None
+        advice = remedies().settle_encoding
+        raise InputError(f"the file is not {file.encoding} text; {advice}") from None
 
 
 def _sample(lines: list[str], delimiter: str) -> Iterator[Record]:

@@ -7,7 +7,7 @@ import numpy as np
 
 
 class InputError(ValueError):
-    """A file or an option cannot be used. The message names the cause and the remedy."""
+    """A file or an option cannot be used. The message names the cause; see also `remedies`."""
 
 
 @dataclass

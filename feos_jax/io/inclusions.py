@@ -22,6 +22,7 @@ from feos_jax.io.headers import (
     parse_measure,
 )
 from feos_jax.io.numbers import Numbers, split_number
+from feos_jax.io.remedies import remedies
 from feos_jax.io.states import ColumnReader
 from feos_jax.io.table import ReadOptions, Rows, Table
 from feos_jax.io.units import Dimension, Unit, plain
@@ -107,13 +108,14 @@ class InclusionReader(ColumnReader):
         self._labels: dict[str, int] = {}
         for index, meaning in enumerate(meanings):
             if (label := _label(meaning)) and self._labels.setdefault(label, index) != index:
-                raise InputError(f"two columns give the {label}; name one with --ignore")
+                raise InputError(f"two columns give the {label}; {remedies().drop_duplicate_label}")
         spreads = [i for i, meaning in enumerate(meanings) if re.search(_SPREAD, meaning)]
         others = [table.names[i] for i in (*self._labels.values(), *spreads)]
         self._assumed: list[str] = []
         super().__init__(table, QUANTITIES, replace(options, ignore=(*options.ignore, *others)))
         if self._assumed:
-            self.notes.append(f"Taken to be in °C: {', '.join(self._assumed)}; see --unit.")
+            assumed = ", ".join(self._assumed)
+            self.notes.append(f"Taken to be in °C: {assumed}; {remedies().other_unit}.")
         self._check_columns()
         self._spreads: dict[str, tuple[int, float]] = dict(
             filter(None, (self._spread(i, meanings[i]) for i in spreads))
@@ -136,7 +138,8 @@ class InclusionReader(ColumnReader):
             if not (amount.known and usable) or (amount.component, amount.basis) in seen:
                 raise InputError(
                     f"column {column.name!r}: give each known gas once, like x_CH4 or CH4_mol%, "
-                    f"and salt as salinity_wt%; or give --ignore {column.name!r}"
+                    "and salt as salinity_wt%; or "
+                    + remedies().skip_column.format(column=column.name)
                 )
             seen.add((amount.component, amount.basis))
         if not self.measures.keys() - {"T_trap", "p_trap", "depth", "gradient"}:
@@ -231,7 +234,10 @@ class InclusionReader(ColumnReader):
             found = self._spread(0, f"{header} {unit}")
             if not found or not re.fullmatch(r"\d*\.?\d+(e[+-]?\d+)?", number):
                 names = ", ".join(self._headers())
-                raise InputError(f"--sigma is written like Th=2, for one of {names}; not {text!r}")
+                raise InputError(
+                    f"{remedies().uncertainties_are} written like Th=2, for one of {names}; "
+                    f"not {text!r}"
+                )
             spreads[found[0]] = float(number) * found[1][1]
         return spreads
 

@@ -10,6 +10,7 @@ import numpy as np
 from feos_jax.fitting import data
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity, amount_unit
+from feos_jax.io.remedies import remedies
 from feos_jax.io.units import Dimension, Unit
 from feos_jax.parameters.components import known_components, molar_mass
 
@@ -123,7 +124,7 @@ def _data_set(kind: Kind, x: dict[str, Any], gas: str, rows: dict[str, Any]) -> 
             return data.DewPressure(y=x, **rows)
         case Kind.SOLUBILITY:
             if gas not in x:
-                raise InputError(f"{rows['name']} has no dissolved {gas}; name the gas with --gas")
+                raise InputError(f"{rows['name']} has no dissolved {gas}; {remedies().name_gas}")
             return data.Solubility(gas=gas, x=x.pop(gas), solvent=x, **rows)
         case Kind.GAS_COMPOSITION:
             (header,) = (key for key in rows if key.startswith("y_"))

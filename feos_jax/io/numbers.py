@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from feos_jax.io.remedies import remedies
 from feos_jax.io.units import plain
 
 PLAIN_NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
@@ -44,7 +45,7 @@ def parse_number(number: str, decimal: str | None) -> float:
         return readings[decimal]
     if len(set(readings.values())) > 1:
         low, high = sorted(readings.values(), key=abs)
-        raise ValueError(f"may be {low:g} or {high:g}; give --decimal point or --decimal comma")
+        raise ValueError(f"may be {low:g} or {high:g}; {remedies().settle_decimal_mark}")
     return next(iter(readings.values()))
 
 

@@ -15,6 +15,7 @@ from feos_jax.io.delimited import read_delimited
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import Quantity
 from feos_jax.io.limits import batch_rows
+from feos_jax.io.remedies import option
 from feos_jax.io.table import ReadOptions, Rows, Table, check_width, find_header
 
 _REFUSED = {
@@ -49,7 +50,7 @@ def _read(path: Path, quantities: Sequence[Quantity], options: ReadOptions) -> T
         if start.startswith(mark):
             raise InputError(f"the file is {what}")
     if options.sheet is not None:
-        raise InputError("--sheet is for xlsx workbooks, and this file is not one")
+        raise InputError(f"{option('sheet')} is for xlsx workbooks, and this file is not one")
     if start == b"PAR1":
         return _read_parquet(path)
     return read_delimited(path, finder, options.encoding)

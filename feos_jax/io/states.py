@@ -21,6 +21,7 @@ from feos_jax.io.headers import (
     resembles_amount,
 )
 from feos_jax.io.numbers import Numbers, decimal_marks, is_text, read_numbers
+from feos_jax.io.remedies import option, remedies
 from feos_jax.io.table import ReadOptions, Rows, Table
 from feos_jax.io.units import Unit
 
@@ -73,7 +74,8 @@ class ColumnReader:
             elif amount:
                 amounts.append(AmountColumn(index, name, self._with_given_unit(name, amount)))
             elif resembles_amount(header):
-                self.notes.append(f"Column {name!r} was not read as an amount; see --column.")
+                advice = remedies().read_as_amount
+                self.notes.append(f"Column {name!r} was not read as an amount; {advice}.")
         for columns in self.measures.values():
             columns.sort(key=lambda column: not column.measured)
         for name, measure in doubts:
@@ -103,7 +105,9 @@ class ColumnReader:
         unit = quantity.dimension.unit(text) if text else None
         if text and not unit:
             examples = " or ".join(quantity.dimension.examples)
-            raise InputError(f"--unit: {text!r} is no unit of {quantity.name}; try {examples}")
+            raise InputError(
+                f"{option('unit')}: {text!r} is no unit of {quantity.name}; try {examples}"
+            )
         return unit
 
     def _with_given_unit(self, name: str, amount: Amount) -> Amount:
@@ -111,7 +115,7 @@ class ColumnReader:
         if amount.basis or not text:
             return amount
         if not (unit := amount_unit(text)):
-            raise InputError(f"--unit: {text!r} is not one of x, mol%, w, wt% and mol/kg")
+            raise InputError(f"{option('unit')}: {text!r} is not one of x, mol%, w, wt% and mol/kg")
         return Amount(amount.component, *unit)
 
     def _doubt(self, name: str, measure: Measure) -> None:
@@ -122,8 +126,8 @@ class ColumnReader:
             self.notes.append(f"Column {name!r} was not read: {lacks}.")
             return
         raise InputError(
-            f"column {name!r}: {lacks}. Name it like {symbol}_{example}, "
-            f"or give --unit {f'{name}={example}'!r} or --ignore {name!r}"
+            f"column {name!r}: {lacks}. Name it like {symbol}_{example}, or "
+            + remedies().unit_or_skip.format(column=name, setting=f"{name}={example}")
         )
 
     def columns_read(self, quantities: Sequence[str]) -> list[int]:
@@ -147,7 +151,7 @@ class ColumnReader:
         self, rows: Rows, first: MeasureColumn, si: np.ndarray, other: MeasureColumn
     ) -> None:
         repeated = other.unit.to_si(self._measure(rows, other).values)
-        message = f"{first.name} and {other.name} disagree; remove one, or name it with --ignore"
+        message = f"{first.name} and {other.name} disagree; {remedies().drop_duplicate}"
         rows.faults.flag(abs(repeated - si) > _AGREEMENT * abs(si), lambda _: message)
 
     def _numbers(self, rows: Rows, index: int, suffix: Callable[[float, str], float]) -> Numbers:

@@ -16,6 +16,7 @@ import pyarrow as pa
 from feos_jax.io.errors import InputError
 from feos_jax.io.limits import MAX_SHEET_ROWS, MAX_TITLE_ROWS, MAX_WORKBOOK_BYTES, batch_rows
 from feos_jax.io.numbers import AMBIGUOUS
+from feos_jax.io.remedies import remedies
 from feos_jax.io.table import Header, HeaderFinder, Rows, Table, check_width
 
 _ADVICE = "save the sheet as CSV, which has no limit"
@@ -75,7 +76,8 @@ def _choose_sheet(
     tables = [entry for entry in found if entry[1].score > 1]
     sheet, header = tables[0] if tables else max(found, key=lambda entry: entry[1].score)
     others = ", ".join(repr(other.title) for other, _ in found if other is not sheet)
-    notes = [f"Read sheet {sheet.title!r} and not {others}; see --sheet."] if others else []
+    advice = remedies().other_sheet
+    notes = [f"Read sheet {sheet.title!r} and not {others}; {advice}."] if others else []
     return sheet, header, notes
 
 

@@ -12,10 +12,10 @@ from cli.running import columns, invoke, numbers
 import feos_jax as fj
 from feos_jax.cli import job
 from feos_jax.cli.cache import enable_compilation_cache
-from feos_jax.cli.columns import COLUMNS, Column
 from feos_jax.cli.terminal import TerminalWriter
 from feos_jax.io import limits
 from feos_jax.io.writing import DelimitedWriter, finishing
+from feos_jax.jobs.columns import COLUMNS, Column
 
 BAKKER = Path(__file__).parents[2] / "examples/data/bakker1999.csv"
 GASES = "id,T_C,p_bar,x_CO2,x_CH4\n007,100,50,0.9,0.1\nb,200,80,0.5,0.5\n"

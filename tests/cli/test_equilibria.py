@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cli.running import columns, invoke, numbers
 
-from feos_jax.cli import source
+from feos_jax.jobs import source
 
 GAS, WET = "--x CO2=0.9,CH4=0.1", "--x H2O=0.9,CO2=0.1"
 R = 8.31451

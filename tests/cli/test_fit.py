@@ -3,10 +3,10 @@ import pytest
 from cli.running import invoke, numbers
 
 import feos_jax as fj
-from feos_jax.cli.fit import _read
-from feos_jax.cli.request import Request
 from feos_jax.io.measurements import Kind
 from feos_jax.io.table import ReadOptions
+from feos_jax.jobs.fit import read_measurements
+from feos_jax.jobs.request import Request
 
 TRUE = fj.model("vdw", ["CO2", "CH4"], kij=[[0, 0.1], [0.1, 0]])
 
@@ -57,7 +57,9 @@ def test_bad_rows_are_named_and_bounds_kept(volumes):
 )
 def test_each_kind_is_read(kind, table, measured, components, tmp_path):
     (file := tmp_path / "table.csv").write_text(table)
-    sets, bad = _read(Kind(kind), Request(file, "electrolyte-pr", None, {}, ReadOptions()), "CO2")
+    sets, bad = read_measurements(
+        Kind(kind), Request(file, "electrolyte-pr", None, {}, ReadOptions()), "CO2"
+    )
     assert bad == 0
     assert np.concatenate([part.measured for part in sets]) == pytest.approx(measured, rel=1e-4)
     assert sets[0].components == tuple(components.split())

@@ -7,10 +7,12 @@ import numpy as np
 import openpyxl
 import pytest
 
+from feos_jax.cli.remedies import FLAGS
 from feos_jax.io import workbook
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, parse_measure
 from feos_jax.io.reading import open_table
+from feos_jax.io.remedies import advising
 from feos_jax.io.states import StateReader
 from feos_jax.io.table import ReadOptions
 
@@ -156,7 +158,8 @@ def test_bad_row_is_named_and_spoils_no_other(read, row, message):
 
 
 def test_gases_short_of_one_are_not_filled_with_water(read):
-    assert "--balance" in read("x_CO2,x_CH4\n0.5,0.3").faults[2]
+    with advising(FLAGS):
+        assert "--balance" in read("x_CO2,x_CH4\n0.5,0.3").faults[2]
 
 
 def test_solutes_need_room_and_a_value(read):

@@ -1,4 +1,4 @@
-"""What the commands that solve for one state a row have in common."""
+"""What the jobs that solve for one state a row have in common."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,14 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from feos_jax.cli.columns import state_columns
-from feos_jax.cli.conditions import Names, keywords
-from feos_jax.cli.deviations import Deviations
-from feos_jax.cli.exits import ExitCode
-from feos_jax.cli.job import Results, run
-from feos_jax.cli.source import Source
-from feos_jax.cli.terminal import say
 from feos_jax.io.states import States
+from feos_jax.jobs.columns import state_columns
+from feos_jax.jobs.conditions import Names, keywords
+from feos_jax.jobs.deviations import Deviations
+from feos_jax.jobs.run import Results, run
+from feos_jax.jobs.sink import Sink
+from feos_jax.jobs.source import Source
+from feos_jax.jobs.summary import Report
 from feos_jax.properties.state import State
 
 Solution = TypeVar("Solution")
@@ -21,12 +21,13 @@ Solution = TypeVar("Solution")
 
 def calculate(
     source: Source,
+    sink: Sink,
     given: Names,
     measured: Names,
     solve: Callable[[dict[str, Any], np.ndarray], Solution],
     tabulate: Callable[[Solution], Results],
     findings: Callable[[], list[str]] = list,
-) -> ExitCode:
+) -> Report:
     """Solve each batch from its conditions and composition, and compare with measurements."""
     deviations = {name: Deviations(source.describe([name])) for name in measured}
     inputs = {source.table.names[index] for index in source.reader.columns_read(given)}
@@ -44,7 +45,7 @@ def calculate(
     def lines() -> list[str]:
         return [*(line for each in deviations.values() for line in each.lines()), *findings()]
 
-    return run(source, compute, given, measured, lines)
+    return run(source, sink, compute, given, measured, lines)
 
 
 def solved_for(given: Names) -> list[str]:
@@ -57,7 +58,7 @@ def state_results(state: State, names: Sequence[str]) -> Results:
     return Results(columns, state.status, state.in_range)
 
 
-def warn_about_equilibria(source: Source) -> None:
+def warn_about_equilibria(source: Source, sink: Sink) -> None:
     """Even in a quiet run, since no column shows that the results are in doubt."""
     if warning := source.eos.info.equilibrium_warning:
-        say(f"Warning: {warning}", "yellow")
+        sink.warn(warning)

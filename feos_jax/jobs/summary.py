@@ -1,14 +1,14 @@
-"""The report on standard error at the end of a run."""
+"""The report at the end of a job."""
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
-from feos_jax.cli.models import describe_range
-from feos_jax.cli.source import Source
-from feos_jax.cli.terminal import say
+from feos_jax.jobs.ranges import describe_range
+from feos_jax.jobs.source import Source
 from feos_jax.status import Status
 
 _LISTED_FAILURES = 10
@@ -16,6 +16,17 @@ _LISTED_FAILURES = 10
 
 def rows_text(count: int) -> str:
     return f"{count:,} row{'' if count == 1 else 's'}"
+
+
+@dataclass(frozen=True)
+class Report:
+    rows: int
+    failed: int
+    outcome: str  # the counts, as a sentence
+    notes: list[str]  # how the table was read
+    findings: list[str]
+    warnings: list[str]
+    problems: list[str]  # of the first rows that failed
 
 
 class Summary:
@@ -50,33 +61,21 @@ class Summary:
     def count_gaps(self, empty_cells: dict[str, int]) -> None:
         self._empty_cells.update(empty_cells)
 
-    def print(self, findings: list[str]) -> None:
-        request, failed = self._source.request, self.failures.total()
-        if not request.quiet:
-            for line in self._context():
-                say(line, "dim")
-            for line in findings:
-                say(line)
-            if gaps := [name for name, count in self._empty_cells.items() if count > failed]:
-                say(f"Undefined in some rows, and left empty: {', '.join(gaps)}.", "yellow")
-            if self._outside:
-                info = self._source.eos.info
-                say(
-                    f"{rows_text(self._outside)} outside the published range of {info.name} "
-                    f"({describe_range(info)}, and its compositions); see the column in_range.",
-                    "yellow",
-                )
-        if failed or not request.quiet:
-            counts = "".join(f", {count:,} {label}" for label, count in self.failures.items())
-            saved = f" Wrote {request.output}." if str(request.output or "-") != "-" else ""
-            say(
-                f"{rows_text(self.rows)}: {self.rows - failed:,} ok{counts}.{saved}",
-                "red" if failed else "green",
+    def report(self, findings: list[str]) -> Report:
+        failed, warnings, problems = self.failures.total(), [], list(self._examples)
+        if gaps := [name for name, count in self._empty_cells.items() if count > failed]:
+            warnings.append(f"Undefined in some rows, and left empty: {', '.join(gaps)}.")
+        if self._outside:
+            info = self._source.eos.info
+            warnings.append(
+                f"{rows_text(self._outside)} outside the published range of {info.name} "
+                f"({describe_range(info)}, and its compositions); see the column in_range."
             )
-        for example in self._examples:
-            say(f"  {example}")
-        if failed > len(self._examples):
-            say(f"  and {failed - len(self._examples):,} more; see the columns status and problem.")
+        if unlisted := failed - len(problems):
+            problems.append(f"and {unlisted:,} more; see the columns status and problem.")
+        counts = "".join(f", {count:,} {label}" for label, count in self.failures.items())
+        outcome = f"{rows_text(self.rows)}: {self.rows - failed:,} ok{counts}."
+        return Report(self.rows, failed, outcome, self._context(), findings, warnings, problems)
 
     def _context(self) -> list[str]:
         source = self._source

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from feos_jax.cli.request import Request
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import Quantity
 from feos_jax.io.reading import open_table
+from feos_jax.io.remedies import remedies
 from feos_jax.io.states import StateReader, States
 from feos_jax.io.table import Rows, Table, single_row
+from feos_jax.jobs.request import Request
 from feos_jax.models import Model, model, model_info
 
 
@@ -38,8 +39,8 @@ class Source:
                 return choice
         wanted = ", or ".join(" and ".join(choice) for choice in choices)
         raise InputError(
-            f"this needs {wanted}, in columns named like T_C, p_MPa and v_cm3_per_mol or in "
-            f"options like --T 500C; {self.reader.describe_headers()}."
+            f"this needs {wanted}, in columns named like T_C, p_MPa and v_cm3_per_mol"
+            f"{remedies().or_give_conditions}; {self.reader.describe_headers()}."
             + "".join(f" {note}" for note in self.reader.notes)
         )
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feos_jax.cli.summary import rows_text
+from feos_jax.jobs.summary import rows_text
 
 
 class Deviations:

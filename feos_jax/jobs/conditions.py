@@ -6,12 +6,12 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import typer
 
-from feos_jax.cli.source import Source
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME
+from feos_jax.io.remedies import option, remedies
 from feos_jax.io.states import States
+from feos_jax.jobs.source import Source
 
 QUANTITIES = (TEMPERATURE, PRESSURE, VOLUME, DENSITY)
 
@@ -22,11 +22,6 @@ class Variable(StrEnum):
     T = "T"
     P = "p"
     V = "v"
-
-
-def at_option() -> Any:
-    text = "Which is given, if the table has several; the others then count as measured."
-    return typer.Option(case_sensitive=False, help=text)
 
 
 def _forms(variable: str) -> Names:
@@ -43,13 +38,13 @@ def choose(source: Source, *specifications: Names) -> Names:
 def choose_one(source: Source, variables: Sequence[str], at: Variable | None) -> tuple[str, Names]:
     """The one quantity that is given, and those that are measured."""
     if at is not None and at not in variables:
-        raise InputError(f"--at takes {' or '.join(variables)} here, not {at}")
+        raise InputError(f"{option('at')} takes {' or '.join(variables)} here, not {at}")
     labelled = labelled_measured(source)
     held = [name for name in present(source, variables) if name not in labelled]
     if at is None and len(held) > 1:
         raise InputError(
-            f"only one of {source.describe(held)} can be given; say which, "
-            f"as in --at {'v' if held[0] == 'density' else held[0]}"
+            f"only one of {source.describe(held)} can be given; "
+            + remedies().choose_variable.format(example="v" if held[0] == "density" else held[0])
         )
     choices = [at.value] if at else held or variables
     (given,) = choose(source, *((name,) for name in choices))

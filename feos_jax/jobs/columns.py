@@ -3,10 +3,9 @@
 import difflib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
 
 from feos_jax.io.errors import InputError
 
@@ -71,13 +70,6 @@ COLUMNS: dict[str, Column] = dict(
         _plain("excess_helmholtz_energy", "J_per_mol"),
     ]
 )
-
-PropertiesOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="NAMES", help=f"More columns, such as h,cp, or all: {', '.join(COLUMNS)}."
-    ),
-]
 
 
 def property_names(texts: Sequence[str]) -> list[str]:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from feos_jax.cli.columns import COLUMNS, state_columns
-from feos_jax.cli.job import Results
 from feos_jax.equilibrium.result import Equilibrium
+from feos_jax.jobs.columns import COLUMNS, state_columns
+from feos_jax.jobs.run import Results
 
 _OF_THE_WHOLE = ("T", "p", "v", "density", "u", "h", "s", "g")
 _SAME_IN_EACH = ("T", "p", "fugacity")
