@@ -10,10 +10,13 @@ import numpy as np
 from jax import Array, lax
 
 from feos_jax.compiler.arrays import aligned_empty, is_traced, namespace, to_jax
+from feos_jax.compiler.batching import pointwise
+from feos_jax.equilibrium import sound
 from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
 from feos_jax.models.model import Model
 from feos_jax.properties.arguments import report, warn_of_purpose
 from feos_jax.properties.batch import Batch
+from feos_jax.properties.formulas import Point
 from feos_jax.properties.state import State
 from feos_jax.status import Status
 
@@ -65,6 +68,28 @@ class Equilibrium(Batch):
     def g(self) -> Array:
         """The Gibbs energy of the whole, J/mol."""
         return self._mean(self.fractions, self.phases.g)
+
+    @property
+    def vapor_fraction(self) -> Array:
+        """The share of the moles in the least dense phase, or 0 if that phase `is_liquid`."""
+        is_liquid = self.phases.is_liquid
+        xp = namespace(self.fractions, self.n_phases, is_liquid)
+        is_last = np.arange(1, MOST_PHASES + 1) == xp.asarray(self.n_phases)[..., None]
+        share = xp.sum(xp.where(is_last & ~xp.asarray(is_liquid), self.fractions, 0.0), -1)
+        return to_jax(xp.where(xp.asarray(self.n_phases) > 0, share, np.nan))
+
+    @property
+    def speed_of_sound(self) -> Array:
+        """In m/s, with the phases in equilibrium throughout the wave: the limit of low frequency.
+
+        It jumps at a phase boundary. An incipient phase counts, so a bubble or dew point has the
+        value of the side with more phases.
+        """
+        phases = self.phases
+        if np.ndim(phases.model.molar_mass) > 1:  # vmap or scan stacked the model with the results
+            return jax.vmap(lambda one: one.speed_of_sound)(self)
+        points = Point(phases.T, phases.p, phases.v, phases.x), self.fractions, self.n_phases
+        return pointwise(sound.speed_of_sound, self.shape, phases.model.unlabelled(), *points)
 
     @staticmethod
     def _mean(weights: Array, values: Array) -> Array:

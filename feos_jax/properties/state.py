@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from feos_jax.compiler.arrays import as_array, is_traced, namespace, to_jax
+from feos_jax.compiler.arrays import as_array, is_traced, namespace, to_jax, without_derivatives
 from feos_jax.compiler.batching import Shape, bound, pointwise, solve_pointwise
 from feos_jax.constants import STANDARD_PRESSURE
 from feos_jax.models.model import Model
-from feos_jax.properties import formulas, mixing
+from feos_jax.properties import formulas, liquid, mixing
 from feos_jax.properties import specification as spec
 from feos_jax.properties.arguments import broadcast, check_choice, report, specified
 from feos_jax.properties.batch import Batch
@@ -62,6 +62,14 @@ class State(Batch):
     status: Array
     in_range: Array
 
+    is_liquid = _Property(
+        liquid.is_liquid,
+        """Whether the phase would boil if it were expanded at its temperature and composition.
+
+        So it is colder than the critical point of its composition, and on the dense side. A phase
+        with a nonvolatile salt is liquid. A supercritical fluid is not, however dense.
+        """,
+    )
     density = _Property(formulas.density, "Mass density, kg/m³.")
     Z = _Property(formulas.Z, "Compressibility factor pv/RT.")
     ln_phi = _Property(formulas.ln_phi, "ln of the fugacity coefficients; NaN where p < 0.")
@@ -137,7 +145,10 @@ class State(Batch):
         def compute(name: str) -> Array:
             at = _PROPERTIES[name].pure_at
             phases = (self._point,) if at is None else (self._point, pure[at])
-            return pointwise(bound(_evaluate, name=name), self.shape, model, *phases)
+            arguments = (model, *phases)
+            if name == "is_liquid":
+                arguments = without_derivatives(arguments)
+            return pointwise(bound(_evaluate, name=name), self.shape, *arguments)
 
         return {name: compute(name) for name in names}
 
@@ -163,7 +174,8 @@ _PROPERTIES = {name: item for name, item in vars(State).items() if isinstance(it
 
 
 def _evaluate(model: Model, point: Point, *pure: Point, name: str) -> Array:
-    return jax.numpy.where(point.T > 0, _PROPERTIES[name].formula(model, point, *pure), np.nan)
+    value = _PROPERTIES[name].formula(model, point, *pure)
+    return value if value.dtype == bool else jax.numpy.where(point.T > 0, value, np.nan)
 
 
 def _solve_T_p(model: Model, shape: Shape, points: list[Any], phase: str) -> spec.Solved:
