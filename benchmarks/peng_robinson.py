@@ -7,7 +7,9 @@ from thermopack.cubic import cubic
 
 import feos_jax as fj
 
-_PEER_NAMES = {"CH4": "C1", "C2H6": "C2", "CH3OH": "MEOH"}
+_PEER_NAMES = {"CH4": "C1", "C2H6": "C2", "C3H8": "C3", "CH3OH": "MEOH", "Ar": "AR", "He": "HE"}
+_PEER_NAMES |= {f"nC{n}H{2 * n + 2}": f"NC{n}" for n in range(4, 11)}
+_PEER_NAMES |= {"iC4H10": "IC4", "iC5H12": "IC5"}
 
 
 def peer_names(components: Iterable[str]) -> str:

@@ -1,28 +1,34 @@
-"""Writes params/multifluid.toml from the fluid files of the installed teqp.
+"""Writes params/multifluid.toml and params/multifluid-2013.toml.
 
-The reducing densities and the reference states are those of the installed CoolProp.
+The fluids and the older pairs are from the files of the installed teqp, and the reducing densities
+and reference states from the installed CoolProp. The pairs that EOS-CG-2021 added or revised are
+from the folder database/Empiric/EOS_CG of Clapeyron.jl (MIT licence), commit 3586f3f.
 """
 
+import argparse
+import csv
 import json
+import math
 import textwrap
 from collections.abc import Iterator
 from importlib.metadata import version
+from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import CoolProp
 import teqp
 
+from benchmarks.fits.fluids import COOLPROP_NAMES
 from feos_jax.constants import STANDARD_PRESSURE, STANDARD_TEMPERATURE
-from feos_jax.models.terms.empirical import COLUMNS, NONANALYTIC_COLUMNS
+from feos_jax.models.terms.empirical import COLUMNS, DEPARTURE_COLUMNS, NONANALYTIC_COLUMNS
+from feos_jax.parameters.components import canonical_name
 
-TARGET = Path(__file__).parents[2] / "params" / "multifluid.toml"
+FOLDER = Path(__file__).parents[2] / "params"
+DEFAULTS = ("H2O", "CO2", "CH4", "N2", "H2S")
 FLUIDS = {
-    "H2O": "Water",
-    "CO2": "CarbonDioxide",
-    "CH4": "Methane",
-    "N2": "Nitrogen",
-    "H2S": "HydrogenSulfide",
+    name: COOLPROP_NAMES[name]
+    for name in (*DEFAULTS, "O2", "Ar", "H2", "CO", "SO2", "C2H6", "C3H8")
 }
 PAPERS = {
     "Wagner-JPCRD-2002": "Wagner and Pruss 2002, J. Phys. Chem. Ref. Data (IAPWS-95)",
@@ -30,12 +36,20 @@ PAPERS = {
     "Setzmann-JPCRD-1991": "Setzmann and Wagner 1991, J. Phys. Chem. Ref. Data",
     "Span-JPCRD-2000": "Span et al. 2000, J. Phys. Chem. Ref. Data",
     "Lemmon-JCED-2006": "Lemmon and Span 2006, J. Chem. Eng. Data",
+    "Schmidt-FPE-1985": "Schmidt and Wagner 1985, Fluid Phase Equilib.",
+    "Tegeler-JPCRD-1999": "Tegeler et al. 1999, J. Phys. Chem. Ref. Data",
+    "Leachman-JPCRD-2009": "Leachman et al. 2009, J. Phys. Chem. Ref. Data",
+    "Gao-JCED-2016": "Gao et al. 2016, J. Chem. Eng. Data",
+    "Buecker-JPCRD-2006": "Bücker and Wagner 2006, J. Phys. Chem. Ref. Data",
+    "Lemmon-JCED-2009": "Lemmon et al. 2009, J. Chem. Eng. Data",
     "Kunz-JCED-2012": "Kunz and Wagner 2012, J. Chem. Eng. Data (GERG-2008)",
     "Gernert-Thesis-2013": "Gernert 2013, thesis, Ruhr-Universität Bochum (EOS-CG)",
 }
+EOS_CG = "Neumann et al. 2023, Int. J. Thermophys. 44, 178 (EOS-CG-2021)"
 # K. The fluid files extend these three to 2000 K.
 FITTED_UP_TO = {"H2O": 1273.0, "CO2": 1100.0, "N2": 1000.0}
-DELTA_MAX = {"H2O": 4.2, "CO2": 4.2, "CH4": 4.5, "N2": 5.0, "H2S": 4.2}
+DELTA_MAX = dict.fromkeys(FLUIDS, 4.2) | {"CH4": 4.5, "N2": 5.0, "Ar": 4.5, "H2": 7.0, "C3H8": 4.5}
+REDUCING = ("betaT", "gammaT", "betaV", "gammaV")
 NONANALYTIC = "ResidualHelmholtzNonAnalytic"
 
 Element = tuple[str, str, str, Any, str]  # parameter, unit, components, value, source
@@ -57,7 +71,7 @@ def columns(
 
 def fluid(formula: str) -> Iterator[Element]:
     equation = read(f"fluids/{FLUIDS[formula]}.json")["EOS"][0]
-    source, reducing = equation["BibTeX_EOS"], equation["STATES"]["reducing"]
+    source, reducing = equation["BibTeX_EOS"].split(",")[0], equation["STATES"]["reducing"]
     yield "Tc", "K", formula, reducing["T"], source
     gas = CoolProp.AbstractState("HEOS", FLUIDS[formula])
     # The two libraries differ for N2, by 1.3e-7: teqp's value is converted from 313.3 kg/m³.
@@ -81,49 +95,167 @@ def fluid(formula: str) -> Iterator[Element]:
     yield from columns("nonanalytic", NONANALYTIC_COLUMNS, others, formula, source)
 
 
-def pairs() -> Iterator[Element]:
+class Pair(NamedTuple):
+    """The reducing parameters of two fluids in this order, and their groups of departure terms."""
+
+    names: tuple[str, str]
+    reducing: dict[str, float]
+    source: str
+    groups: tuple[dict[str, Any], ...] = ()
+    departure_source: str = ""
+
+    def in_order(self, names: tuple[str, str]) -> "Pair":
+        if names == self.names:
+            return self
+        inverted = {name: 1 / self.reducing[name] for name in ("betaT", "betaV")}
+        return self._replace(names=names, reducing=self.reducing | inverted)
+
+    def elements(self) -> Iterator[Element]:
+        key = '"{},{}"'.format(*self.names)
+        for name in REDUCING:
+            yield name, "1", key, self.reducing[name], self.source
+        groups = list(self.groups)
+        yield from columns("departure", DEPARTURE_COLUMNS, groups, key, self.departure_source)
+
+
+Pairs = dict[frozenset[str], Pair]
+
+
+def departure(groups: list[dict[str, Any]], factor: float) -> tuple[dict[str, Any], ...]:
+    """The terms with F multiplied in. A Gaussian term's beta and gamma belong to τ."""
+    in_tau = {"beta": "tau_beta", "gamma": "tau_gamma"}
+    return tuple(
+        {
+            in_tau.get(name, name) if "Gaussian" in group["type"] else name: column
+            for name, column in group.items()
+        }
+        | {"n": [factor * n for n in group["n"]]}
+        for group in groups
+    )
+
+
+def older_pairs() -> Pairs:
+    """GERG-2008's, or those of the first EOS-CG where it has one."""
     formulas = {name: formula for formula, name in FLUIDS.items()}
     functions = {f["Name"]: f for f in read("mixtures/mixture_departure_functions.json")}
-    for pair in read("mixtures/mixture_binary_pairs.json"):
-        if pair["Name1"] in formulas and pair["Name2"] in formulas:
-            key = f'"{formulas[pair["Name1"]]},{formulas[pair["Name2"]]}"'
-            for name in ("betaT", "gammaT", "betaV", "gammaV"):
-                yield name, "1", key, pair[name], pair["BibTeX"]
-            if pair["F"]:
-                function = functions[pair["function"]]
-                scaled = function | {"n": [pair["F"] * n for n in function["n"]]}
-                yield from columns("departure", COLUMNS, [scaled], key, function["BibTeX"])
+    found = {}
+    for row in read("mixtures/mixture_binary_pairs.json"):
+        if row["Name1"] in formulas and row["Name2"] in formulas:
+            names = formulas[row["Name1"]], formulas[row["Name2"]]
+            pair = Pair(names, {name: row[name] for name in REDUCING}, row["BibTeX"])
+            if row["F"]:
+                function = functions[row["function"]]
+                groups = departure([function], row["F"])
+                pair = pair._replace(groups=groups, departure_source=function["BibTeX"])
+            found[frozenset(names)] = pair
+    return found
 
 
-def document() -> str:
-    through = f"second-hand through teqp {version('teqp')}"
-    sources = {key: f"{paper}, {through}" for key, paper in PAPERS.items()} | {
-        "coolprop": f"The fluid's equation, second-hand through CoolProp {version('CoolProp')}",
-        "ours": "Our choice: above the densest fluid in range, where isotherms still rise",
-    }
-    lines = [
-        "# Written by benchmarks/fits/import_multifluid.py. See docs/models/multifluid.md.",
-        "format = 1",
-        'model = "multifluid"',
-        'summary = "Reference equations (IAPWS-95, Span-Wagner), mixed as in EOS-CG and GERG-2008"',
-        f"components = {json.dumps(list(FLUIDS))}",
-        "citations = [",
-        *(f'    "{paper}",' for paper in PAPERS.values()),
-        "]",
-        'notes = ["Each fluid has its own range. Mixtures were fitted over a narrower one."]',
-        "\n[range]\nT_K = [63.151, 1273]\np_Pa = [0, 2.2e9]\n\n[sources]",
-        *(f'{key} = "{text}"' for key, text in sources.items()),
-    ]
+def eos_cg_pairs(folder: Path) -> Pairs:
+    def rows(path: str, delimiter: str) -> Iterator[tuple[Any, dict[str, str]]]:
+        lines = (folder / path).read_text(encoding="utf-8-sig").splitlines()[2:]
+        for row in csv.DictReader(lines, delimiter=delimiter):
+            names = canonical_name(row["species1"]), canonical_name(row["species2"])
+            if set(names) <= FLUIDS.keys():
+                yield names, row
+
+    found = {}
+    for names, row in rows("mixing/EOS_CG_mixing_unlike.csv", ","):
+        values = (float(row[name]) for name in ("beta_T", "gamma_T", "beta_v", "gamma_v"))
+        found[frozenset(names)] = Pair(names, dict(zip(REDUCING, values, strict=True)), "eos-cg")
+    for names, row in rows("departure/EOS_CG_departure_unlike.csv", ";"):
+        groups, key = json.loads(row["parameters"]), frozenset(names)
+        groups = departure(groups if isinstance(groups, list) else [groups], float(row["F"]))
+        found[key] = found[key]._replace(groups=groups, departure_source="eos-cg")
+    return found
+
+
+def current_pairs(folder: Path) -> Pairs:
+    """A pair that EOS-CG-2021 took over keeps its first source, which has more digits."""
+    pairs = older_pairs()
+    for key, new in eos_cg_pairs(folder).items():
+        if old := pairs.get(key):
+            new = new.in_order(old.names)  # files that extend ours rely on the order
+            if all(math.isclose(new.reducing[k], old.reducing[k], rel_tol=2e-6) for k in REDUCING):
+                continue
+        pairs[key] = new
+    names = "C3H8", "SO2"  # in neither GERG-2008 nor EOS-CG
+    numbers = [CoolProp.CoolProp.get_fluid_param_string(FLUIDS[name], "CAS") for name in names]
+    lookup = CoolProp.CoolProp.get_mixture_binary_pair_data
+    reducing = {name: float(lookup(*numbers, name)) for name in REDUCING}
+    return pairs | {frozenset(names): Pair(names, reducing, "coolprop-pair")}
+
+
+def parameter_lines(elements: list[Element]) -> list[str]:
     tables: dict[str, list[str]] = {}
-    for name, unit, key, value, source in [*(e for f in FLUIDS for e in fluid(f)), *pairs()]:
+    for name, unit, key, value, source in elements:
         text = json.dumps(value)
         if len(text) > 30:
             rows = textwrap.wrap(text[1:-1], 96, break_on_hyphens=False)
             text = "\n    ".join(["[", *rows]) + "\n]"
         table = tables.setdefault(name, [f"\n[parameters.{name}]", f'unit = "{unit}"'])
         table.append(f'values.{key} = {{ source = "{source}", value = {text} }}')
-    return "\n".join([*lines, *(line for table in tables.values() for line in table)]) + "\n"
+    return [line for table in tables.values() for line in table]
+
+
+def document(pairs: Pairs) -> list[str]:
+    through = f"second-hand through teqp {version('teqp')}"
+    coolprop = f"CoolProp {version('CoolProp')}"
+    sources = {key: f"{paper}, {through}" for key, paper in PAPERS.items()} | {
+        "eos-cg": f"{EOS_CG}, second-hand through Clapeyron.jl",
+        "coolprop": f"The fluid's equation, second-hand through {coolprop}",
+        "coolprop-pair": f"Second-hand, from the table of pairs in {coolprop}",
+        "ours": "Our choice: above the densest fluid in range, where isotherms still rise",
+    }
+    missing = ["-".join(two) for two in combinations(FLUIDS, 2) if frozenset(two) not in pairs]
+    unfitted = ["-".join(p.names) for p in pairs.values() if set(p.reducing.values()) == {1}]
+    notes = [
+        "Each fluid has its own range. Mixtures were fitted over a narrower one.",
+        f"Published as a combining rule, with nothing fitted: {', '.join(unfitted)}.",
+        f"Without any published pair, and so mixed by the same rule: {', '.join(missing)}.",
+    ]
+    elements = [element for formula in FLUIDS for element in fluid(formula)]
+    elements += [element for pair in pairs.values() for element in pair.elements()]
+    return [
+        'model = "multifluid"',
+        'summary = "Reference equations (IAPWS-95, Span-Wagner), mixed as in EOS-CG and GERG-2008"',
+        f"components = {json.dumps(list(FLUIDS))}",
+        f"default_components = {json.dumps(DEFAULTS)}",
+        "citations = [",
+        *(f'    "{paper}",' for paper in (*PAPERS.values(), EOS_CG)),
+        "]\nnotes = [",
+        *(f'    "{note}",' for note in notes),
+        "]\n\n[range]\nT_K = [13.957, 1273]\np_Pa = [0, 2.2e9]\n\n[sources]",
+        *(f'{key} = "{text}"' for key, text in sources.items()),
+        *parameter_lines(elements),
+    ]
+
+
+def older_document(pairs: Pairs) -> list[str]:
+    """The default fluids, with the pairs that EOS-CG-2021 replaced."""
+    elements = []
+    for key, pair in older_pairs().items():
+        if key <= set(DEFAULTS) and pair != pairs[key]:
+            elements += pair.elements()
+            elements.append(("departure_n", "1", '"{},{}"'.format(*pair.names), [0], pair.source))
+    return [
+        'extends = "multifluid"',
+        'summary = "Reference equations, with the CH4-H2O and H2S-H2O pairs of GERG-2008"',
+        f"components = {json.dumps(DEFAULTS)}",
+        'notes = ["For comparison with teqp, CoolProp and the results of feos_jax 0.1.0."]',
+        *parameter_lines(elements),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="database/Empiric/EOS_CG of Clapeyron.jl")
+    pairs = current_pairs(parser.parse_args().folder)
+    header = "# Written by benchmarks/fits/import_multifluid.py. See docs/models/multifluid.md."
+    for name, lines in ("multifluid", document(pairs)), ("multifluid-2013", older_document(pairs)):
+        text = "\n".join([header, "format = 1", *lines]) + "\n"
+        (FOLDER / f"{name}.toml").write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":
-    TARGET.write_text(document(), encoding="utf-8")
+    main()

@@ -10,6 +10,9 @@ import numpy as np
 
 from feos_jax.parameters.resources import read_parameters
 
+# Letter case is otherwise ignored, which would make carbon monoxide of it.
+_COBALT = "Co"
+
 
 def known_components() -> tuple[str, ...]:
     """The formulas of all components with a molar mass and an ideal-gas heat capacity."""
@@ -18,7 +21,7 @@ def known_components() -> tuple[str, ...]:
 
 def canonical_name(text: str) -> str | None:
     """The formula that `text` stands for ("co2", "CO₂", "Carbon dioxide"), or None."""
-    return _spellings().get(_fold(text))
+    return None if text.strip() == _COBALT else _spellings().get(_fold(text))
 
 
 def molar_mass(names: Sequence[str]) -> np.ndarray:

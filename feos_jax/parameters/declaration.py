@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from feos_jax.compiler.arrays import is_traced, namespace
+from feos_jax.parameters.components import canonical_name
 
 Key = tuple[str, ...]
 
@@ -29,8 +30,9 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
 
 
 def split_key(text: str) -> Key:
-    """``"CO2, CH4"`` as ``("CO2", "CH4")``."""
-    return tuple(part.strip() for part in text.split(",")) if text.strip() else ()
+    """``"CO2, methane"`` as ``("CO2", "CH4")``."""
+    parts = text.split(",") if text.strip() else ()
+    return tuple(canonical_name(part) or part.strip() for part in parts)
 
 
 def split_element(text: str) -> tuple[str, Key]:

@@ -19,3 +19,4 @@ class ModelInfo:
     notes: tuple[str, ...] = ()
     equilibrium_warning: str = ""
     parameters: tuple[Parameter, ...] = field(default=(), repr=False)
+    default_components: tuple[str, ...] = field(default=(), repr=False)  # if none are chosen

@@ -3,7 +3,7 @@
 import math
 import os
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -16,7 +16,7 @@ from feos_jax.parameters.declaration import Key, Parameter, split_key, suggestio
 from feos_jax.parameters.fields import Table, choice, is_number, only
 from feos_jax.parameters.function_tables import Functions, read_functions
 from feos_jax.parameters.info import ModelInfo
-from feos_jax.parameters.pure import PURE_PARAMETERS, component_names, formula
+from feos_jax.parameters.pure import PURE_PARAMETERS, component_names
 from feos_jax.parameters.resources import read_parameters
 from feos_jax.parameters.temperature_functions import POSITION
 
@@ -29,6 +29,7 @@ _FIELDS: dict[str, type] = {
     "name": str,
     "summary": str,
     "components": list,
+    "default_components": list,
     "citations": list,
     "notes": list,
     "equilibrium_warning": str,
@@ -146,7 +147,13 @@ def _parse(library: Library, document: Table, default_name: str) -> ParameterSet
     only("parameters", document.get("parameters", {}), declared)
     entries: dict[str, dict[Key, Entry]] = {name: {} for name in declared}
     numbers = {"parameters": {p.name: table for p, table in functions.numbers.items()}}
+    defined = _defined_in_full(document, layers[:-1], declared.values())
     for layer in (numbers, *layers):
+        if layer is document and defined:
+            entries = {
+                name: {key: entry for key, entry in table.items() if defined.isdisjoint(key)}
+                for name, table in entries.items()
+            }
         for name, table in layer.get("parameters", {}).items():
             if name in declared:
                 # Inherited elements of other components are unused. The file's own are mistakes.
@@ -163,6 +170,7 @@ def _parse(library: Library, document: Table, default_name: str) -> ParameterSet
         notes=tuple(header.get("notes", ())),
         equilibrium_warning=header.get("equilibrium_warning", ""),
         parameters=(*schema.parameters, *functions.numbers),
+        default_components=_default_components(layers, components),
     )
     parameter_set = ParameterSet(model, info, entries, functions)
     _check_complete(parameter_set, schema)
@@ -185,6 +193,35 @@ def _layers(document: Table, shipped: Sequence[str]) -> list[Table]:
         return [document]
     base = choice("extends", document["extends"], (*shipped, *_SHARED_FILES))
     return [*_layers(read_parameters(base), shipped), document]
+
+
+def _default_components(layers: list[Table], components: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of a model built without a list. A file that lists its own inherits no defaults."""
+    last = next(each for each in layers[::-1] if {"components", "default_components"} & each.keys())
+    defaults = component_names(last.get("default_components", components))
+    for name in defaults:
+        choice("default_components", name, components)
+    return defaults
+
+
+def _defined_in_full(
+    document: Table, bases: list[Table], parameters: Iterable[Parameter]
+) -> set[str]:
+    """The components that a file adds to its base's defaults, with every number that they need.
+
+    They inherit nothing, so that the file keeps its meaning when its base gains the same fluid.
+    """
+    defaults = [base["default_components"] for base in bases if "default_components" in base]
+    if not defaults:
+        return set()
+    given = []
+    for parameter in parameters:
+        if parameter.axes == 1 and parameter.default is None and parameter not in PURE_PARAMETERS:
+            table = document.get("parameters", {}).get(parameter.name)
+            values = table.get("values") if isinstance(table, dict) else None
+            keys = values if isinstance(values, dict) else ()
+            given.append({name for text in keys for name in split_key(text)})
+    return set.intersection(*given) - set(defaults[-1])
 
 
 def _merged(layers: list[Table], field: str) -> Table:
@@ -211,7 +248,7 @@ def _entries(
     shared = {name: value for name, value in table.items() if name != "values"}
     entries = {}
     for text, item in table["values"].items():
-        place, key = f"{field}.values.{text}", tuple(map(formula, split_key(text)))
+        place, key = f"{field}.values.{text}", split_key(text)
         if len(key) != parameter.axes:
             raise ValueError(f"{place} must name {parameter.axes} component(s), between commas")
         for name in key:

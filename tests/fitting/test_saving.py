@@ -19,7 +19,7 @@ def assert_same(ours, theirs):
 
 @pytest.mark.parametrize("name", fj.available_models())
 def test_every_model_is_written_whole(name, tmp_path):
-    components = fj.model(name).components[::-1]
+    components = fj.model(name).info.components[::-1]
     eos, file = fj.model(name, components), tmp_path / "copy.toml"
     write_parameters(file, eos, {})
     assert "extends" not in tomllib.loads(file.read_text(encoding="utf-8"))

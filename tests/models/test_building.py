@@ -13,10 +13,10 @@ from feos_jax.models import available_models, model
 PAIR = ["CO2", "CH4"]
 
 
-def test_every_listed_model_builds_with_all_its_components():
+def test_every_listed_model_builds_with_its_default_components():
     for name, info in available_models().items():
         eos = model(name)
-        assert (eos.name, eos.components) == (name, info.components)
+        assert (eos.name, eos.components) == (name, info.default_components)
         assert info.summary
         assert info.citations
         assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(eos))
@@ -71,7 +71,7 @@ def test_a_wrong_override_is_explained(overrides, message):
 
 
 def test_an_element_is_addressed_by_name():
-    eos = model("pr", ["N2", *PAIR], **{"kij[CH4, CO2]": 0.1, "Tc[N2]": 120})
+    eos = model("pr", ["N2", *PAIR], **{"kij[methane, CO2]": 0.1, "Tc[N2]": 120})
     assert_array_equal(eos.params["kij"], [[0, 0, 0], [0, 0, 0.1], [0, 0.1, 0]])
     assert_array_equal(eos.params["Tc"], [120, 304.1282, 190.564])
     eos = model("bowers-helgeson", ["CH4", "N2"], **{"a[N2,1]": -4e3, "brine_b[0]": 15})

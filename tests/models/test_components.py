@@ -26,6 +26,14 @@ BRINE = ["NaCl", "H2O", "CO2"]
         ("MeOH", "CH3OH"),
         ("NACL", "NaCl"),
         ("Sodium sulphate", "Na2SO4"),
+        ("n-Butane", "nC4H10"),
+        ("isobutane", "iC4H10"),
+        ("iso-pentane", "iC5H12"),
+        ("AR", "Ar"),
+        ("sulphur dioxide", "SO2"),
+        ("Co", None),  # cobalt
+        ("C3", None),  # a carbon number, or a cell
+        ("C4H10", None),  # either of two isomers
         ("C02", None),
         ("", None),
     ],

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 import teqp
 from numpy.testing import assert_allclose
+from thermopack.cubic import cubic
 
 import feos_jax as fj
+from benchmarks.fits.fluids import COOLPROP_NAMES
+from benchmarks.peng_robinson import peer_names
 from feos_jax.models import model_info
 
 PEERS = {"pr": teqp.canonical_PR, "srk": teqp.canonical_SRK}
@@ -15,7 +18,7 @@ PEERS = {"pr": teqp.canonical_PR, "srk": teqp.canonical_SRK}
 
 @pytest.mark.parametrize("name", PEERS)
 def test_random_states_agree_with_teqp(name):
-    """All 11 components in threes, up to 2500 K, where 1 + m (1 - sqrt Tr) has changed sign."""
+    """All components in threes, up to 2500 K, where 1 + m (1 - sqrt Tr) has changed sign."""
     rng, count = np.random.default_rng(0), 60
     everything = model_info(name).components
     for start in range(0, len(everything), 3):
@@ -68,8 +71,22 @@ def test_van_der_waals_takes_kij():
 
 @pytest.mark.parametrize("component", model_info("pr").components)
 def test_critical_constants_are_coolprops(component):
-    fluid = {"CH3OH": "Methanol", "C2H6": "Ethane"}.get(component, component)
+    fluid = COOLPROP_NAMES[component]
     params = fj.model("pr", [component]).params
     assert_allclose(params["Tc"], coolprop.PropsSI("Tcrit", fluid), rtol=1e-3)
     assert_allclose(params["pc"], coolprop.PropsSI("pcrit", fluid), rtol=2e-3)
     assert_allclose(params["omega"], coolprop.PropsSI("acentric", fluid), atol=1e-3)
+
+
+def test_srk_has_thermopacks_kij():
+    names = model_info("srk").components
+    peer, indices = cubic(peer_names(names), "SRK"), range(1, len(names) + 1)
+    expected = [[peer.get_kij(i, j) for j in indices] for i in indices]
+    assert_allclose(fj.model("srk-kij", names).params["kij"], expected, atol=1e-9)
+
+
+def test_pr_has_chemseps_kij():
+    names = ["methane", "propane", "carbon dioxide", "nitrogen"]
+    assert fj.model("pr", names).params["kij"][1].tolist() == [0.0119, 0, 0.1315, 0.0878]
+    assert fj.model("pr", names).params["kij"][0, 3] == 0
+    assert fj.model("pr-kij", names).params["kij"][0, 3] == 0.0289

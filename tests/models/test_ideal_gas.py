@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 
+from benchmarks.fits.fluids import COOLPROP_NAMES
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.ideal_gas import IdealGas, ideal_gas
 from feos_jax.parameters.components import known_components, molar_mass
@@ -33,20 +34,6 @@ NASA = {
 }
 NASA["NH4Cl"] = tuple(np.add(NASA["NH3"], NASA["HCl"]))
 
-COOLPROP = {
-    "H2O": "Water",
-    "CO2": "CarbonDioxide",
-    "CH4": "Methane",
-    "N2": "Nitrogen",
-    "C2H6": "Ethane",
-    "H2S": "HydrogenSulfide",
-    "NH3": "Ammonia",
-    "H2": "Hydrogen",
-    "O2": "Oxygen",
-    "CO": "CarbonMonoxide",
-    "CH3OH": "Methanol",
-}
-
 
 @jax.jit
 def reduced_cp_h_s(gas):
@@ -65,14 +52,14 @@ def published(name):
     return [np.asarray(values)[NAMES.index(name)] for values in reduced_cp_h_s(ideal_gas(NAMES))]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name in NASA])
 def test_agrees_with_nasa_to_1300_K(name):
     cp, h, s = np.multiply(published(name), GAS_CONSTANT)
     np.testing.assert_allclose(cp[2:], NASA[name][:4], rtol=0.012)
     np.testing.assert_allclose([h[-1], s[-1]], NASA[name][4:], rtol=0.008)
 
 
-@pytest.mark.parametrize(("name", "fluid"), COOLPROP.items())
+@pytest.mark.parametrize(("name", "fluid"), COOLPROP_NAMES.items())
 def test_fluids_match_their_reference_equations(name, fluid):
     cp = PropsSI("CP0MOLAR", "T", TEMPERATURES, "Dmolar", 1e-6, fluid)
     np.testing.assert_allclose(published(name)[0], cp / PropsSI("GAS_CONSTANT", fluid), rtol=1e-11)

@@ -88,7 +88,7 @@ def test_pure_fluids_agree_with_coolprop(name):
 
 @pytest.mark.parametrize("names", [["CO2", "CH4", "N2"], ["N2", "H2S", "H2O", "CH4", "CO2"]])
 def test_mixtures_agree_with_teqp(names):
-    eos = fj.model("multifluid", names, **{"rhoc[N2]": 313.3 / 0.02801348})  # as teqp rounds it
+    eos = fj.model("multifluid-2013", names, **{"rhoc[N2]": 313.3 / 0.02801348})  # as in teqp
     peer = teqp.build_multifluid_model([NAMES[name] for name in names], teqp.get_datapath())
     random = np.random.default_rng(2)
     T, rho = random.uniform(650, 1100, 60), random.uniform(10, 25_000, 60)

@@ -18,13 +18,14 @@ def model(
 
     Args:
         name: One of `available_models`, or the path of a parameter file.
-        components: Any subset of the model's components, in any order. By default, all.
+        components: Any subset of the model's components, in any order, by formula or common
+            name. By default, the `default_components` of `model_info`.
         **overrides: Arrays that replace parameters, in the order of `components`, such as
             ``kij=K``. They may be traced. `model_info` lists the parameters and their units.
     """
     parameter_set = load(name)
     info = parameter_set.info
-    chosen = info.components if components is None else component_names(components)
+    chosen = info.default_components if components is None else component_names(components)
     for component in chosen:
         if component not in info.components:
             raise ValueError(_no_such_component(info, component))

@@ -24,7 +24,7 @@ DEFINITIONS: dict[str, Definition] = {
 }
 
 # The shipped files that load by name: each default, and other sets for the same equations.
-PARAMETER_SETS = (*DEFINITIONS, "electrolyte-pr-2008")
+PARAMETER_SETS = (*DEFINITIONS, "electrolyte-pr-2008", "pr-kij", "srk-kij", "multifluid-2013")
 
 LIBRARY = Library(DEFINITIONS, PARAMETER_SETS)
 load = LIBRARY.load

@@ -4,7 +4,8 @@ A file gives the columns of a paper's tables. A term of a fluid or of a departur
 
     n τ^t δ^d exp(-δ^l - eta (δ - epsilon)² - ...)
 
-without δ^l where l is 0. A fluid's ends in beta (τ - gamma)², and a pair's in beta (δ - gamma).
+without δ^l where l is 0. A fluid's ends in beta (τ - gamma)², and a pair's in
+beta (δ - gamma) + tau_beta (τ - tau_gamma)².
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from feos_jax.models.model import Tables
 from feos_jax.parameters.declaration import Parameter
 
 COLUMNS = ("n", "t", "d", "l", "eta", "epsilon", "beta", "gamma")
+DEPARTURE_COLUMNS = (*COLUMNS, "tau_beta", "tau_gamma")
 NONANALYTIC_COLUMNS = ("n", "a", "b", "beta", "A", "B", "C", "D")
 _MOST_TERMS = 64
 _HIGHEST_L = 8
@@ -37,7 +39,7 @@ def _column(name: str, axes: int = 1) -> Parameter:
 TERM_TABLES = (
     *(_column(f"fluid_{name}") for name in COLUMNS),
     *(_column(f"nonanalytic_{name}") for name in NONANALYTIC_COLUMNS),
-    *(_column(f"departure_{name}", axes=2) for name in COLUMNS),
+    *(_column(f"departure_{name}", axes=2) for name in DEPARTURE_COLUMNS),
 )
 
 
@@ -95,5 +97,5 @@ def _terms(tables: Tables, kind: str, index: tuple[int, ...]) -> Tables:
     damping[:3] += [eta * epsilon**2, -2 * eta * epsilon, eta]
     if kind == "departure":
         damping[:2] += [-beta * gamma, beta]
-        beta = gamma = np.zeros_like(n)
+        beta, gamma = (tables[f"departure_tau_{name}"][index][used] for name in ("beta", "gamma"))
     return {"n": n, "t": t, "d": d, "beta": beta, "gamma": gamma, "damping": damping}

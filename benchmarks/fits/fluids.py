@@ -1,0 +1,28 @@
+"""What CoolProp and teqp call our fluids."""
+
+COOLPROP_NAMES = {
+    "H2O": "Water",
+    "CO2": "CarbonDioxide",
+    "CH4": "Methane",
+    "N2": "Nitrogen",
+    "C2H6": "Ethane",
+    "H2S": "HydrogenSulfide",
+    "NH3": "Ammonia",
+    "H2": "Hydrogen",
+    "O2": "Oxygen",
+    "CO": "CarbonMonoxide",
+    "CH3OH": "Methanol",
+    "Ar": "Argon",
+    "He": "Helium",
+    "SO2": "SulfurDioxide",
+    "C3H8": "n-Propane",
+    "nC4H10": "n-Butane",
+    "iC4H10": "IsoButane",
+    "nC5H12": "n-Pentane",
+    "iC5H12": "Isopentane",
+    "nC6H14": "n-Hexane",
+    "nC7H16": "n-Heptane",
+    "nC8H18": "n-Octane",
+    "nC9H20": "n-Nonane",
+    "nC10H22": "n-Decane",
+}
