@@ -33,6 +33,10 @@ class Assemblage(NamedTuple):
     def x(self) -> Array:
         return self.rho / self.density[:, None]
 
+    def least_dense(self, model: Model) -> Array:
+        """The slot of the phase with the lowest mass density."""
+        return jnp.argmin(jnp.where(self.active, jnp.sum(self.rho * model.molar_mass, 1), np.inf))
+
     def resized(self, slots: int) -> "Assemblage":
         """With idle slots added, or the last ones dropped."""
         extra = max(0, slots - len(self.rho))

@@ -29,6 +29,7 @@ Kind = Literal["bubble", "dew", "any"]
 CRITICAL_SEPARATION = 1e-2
 _STABLE, _UNSTABLE, _VOID = range(3)
 _SCAN_POINTS = {"T": 64, "p": 160, "v": 160}
+_SOFTNESS, _SOFT_STRIDE = 4.0, 0.125  # a fluid this much softer than an ideal gas takes short steps
 _CRITICAL_PACKING = 0.27  # typical; it only steers the first attempt
 # Near a critical point, a fluid this far along the path past its boundary may pass as stable.
 _UNSEEN = 1e-4
@@ -218,7 +219,8 @@ def _refine(path: _Path, stable: Array, unstable: Array, is_guess: Array, like: 
 class _Scan(NamedTuple):
     """Three probes in a row. While the middle one has the least margin, the dip is explored."""
 
-    cursor: Array
+    cursor: Array  # the next probe, in steps of the grid
+    stride: Array  # from the last one to it
     positions: Array
     margins: Array
     verdict: Array  # of the last probe
@@ -252,8 +254,12 @@ def _scan(path: _Path, scan: _Scan, like: _Probe) -> _Scan:
         changed = (probe.verdict != s.verdict) & (probe.verdict != _VOID) & (s.verdict != _VOID)
         before = jnp.where(in_dip, jnp.where(is_late, b, a), c)
         ends = jnp.stack([before, position])
+        # Beside a critical point a second phase can come and go within a step of the grid.
+        is_soft = (probe.verdict == _STABLE) & (1 / probe.curvature - len(path.z) > _SOFTNESS)
+        stride = jnp.where(in_dip, s.stride, jnp.where(is_soft, _SOFT_STRIDE, 1.0))
         return _Scan(
-            cursor=s.cursor + jnp.where(in_dip, -(~stays).astype(int), 1),
+            cursor=s.cursor + stride * jnp.where(in_dip, -(~stays).astype(int), 1),
+            stride=stride,
             positions=row[:, 0],
             margins=row[:, 1],
             verdict=probe.verdict,
@@ -264,7 +270,7 @@ def _scan(path: _Path, scan: _Scan, like: _Probe) -> _Scan:
 
     start = scan._replace(changed=jnp.array(False))
     return lax.while_loop(
-        lambda s: ~s.changed & (s.cursor < _SCAN_POINTS[path.given]), iterate, start
+        lambda s: ~s.changed & (s.cursor <= _SCAN_POINTS[path.given] - 1), iterate, start
     )
 
 
@@ -287,7 +293,9 @@ def find_boundary(
     guessed = jnp.array([0.0, 1.0])
     if given == "T":
         guessed = jnp.stack([0.0, path.position(value, jnp.array(_CRITICAL_PACKING))])
-    unscanned = _Scan(zero, jnp.zeros(3), -jnp.ones(3), void, zero, guessed, no)
+    unscanned = _Scan(
+        jnp.zeros(()), jnp.ones(()), jnp.zeros(3), -jnp.ones(3), void, zero, guessed, no
+    )
 
     def iterate(q: _Quest) -> _Quest:
         scan = lax.cond(q.is_guess, lambda: q.scan, lambda: _scan(path, q.scan, like))

@@ -21,7 +21,8 @@ from feos_jax.numerics.implicit import implicit_root
 from feos_jax.numerics.linalg import matvec, solve, value_and_jacobian, value_and_slope
 from feos_jax.properties.helmholtz import Surface, molar_helmholtz_energy, residual_potentials
 
-# Two of T, p, v, u, h, s and "incipient", whose value is the slot of a phase without amount.
+# Two of T, p, v, u, h, s, "vapor_fraction", which is the amount of the least dense phase, and
+# "incipient", whose value is the slot of a phase without amount.
 Specification = tuple[str, str]
 
 _MOST_ITERATIONS = 40
@@ -32,6 +33,7 @@ class _Roles(NamedTuple):
 
     active: Array
     host: Array  # the phase that holds what is not volatile, and that the others are compared with
+    vapor: Array  # the least dense phase
     allowed: Array  # by slot and component
     solved: Array  # by component
 
@@ -40,7 +42,8 @@ def _roles(model: Model, phases: Assemblage, solved: Array) -> _Roles:
     is_brine = jnp.any((phases.rho > 0) & ~model.is_volatile, 1)
     host = np.arange(len(phases.rho)) == jnp.argmax(phases.active * (1 + is_brine))
     allowed = model.is_volatile | (host | ~phases.active)[:, None]
-    return _Roles(phases.active, host, allowed, solved)
+    vapor = np.arange(len(phases.rho)) == phases.least_dense(model)
+    return _Roles(phases.active, host, vapor, allowed, solved)
 
 
 def _pack(ln_ratio: Array, phases: Assemblage) -> Array:
@@ -69,6 +72,8 @@ def _molar(model: Model, name: str, T: Array, p: Array, rho: Array) -> Array:
 def _mismatch(model: Model, name: str, T: Array, value: Array, target: Array) -> Array:
     if name in ("T", "p", "v"):
         return value / target - 1
+    if name == "vapor_fraction":
+        return value - target
     return (value - target) / (model.gas_constant * (1.0 if name == "s" else lax.stop_gradient(T)))
 
 
@@ -86,15 +91,12 @@ def _phase_terms(model: Model, z: Array, given: Specification, allowed: Array, o
     energy, mu = jax.value_and_grad(model.helmholtz, 2)(T, jnp.ones(()), rho)
     density, RT = jnp.sum(rho), model.gas_constant * T
     excess = (RT * (density + jnp.sum(rho * mu) - energy) - p) / lax.stop_gradient(RT * density)
-    molar = _molar(model, extensive(given), T, p, rho)
-    return jnp.concatenate(
-        [mu + ln_ratio, ratio / density, jnp.stack([excess, 1 / density, molar])]
-    )
+    molar = [_molar(model, name, T, p, rho) for name in _extensive(given)]
+    return jnp.concatenate([mu + ln_ratio, ratio / density, jnp.stack([excess, *molar])])
 
 
-def extensive(given: Specification) -> str:
-    """The energy or entropy that is specified, or else the volume."""
-    return next((name for name in given if name in ("u", "h", "s")), "v")
+def _extensive(given: Specification) -> list[str]:
+    return [name for name in given if name in ("v", "u", "h", "s")]
 
 
 def _own_unknowns(unknowns: Array, roles: _Roles) -> Array:
@@ -107,7 +109,8 @@ def _combine(
 ) -> Array:
     ln_ratio, amount, T, p = _unpack(unknowns, roles)
     size = len(roles.solved)
-    mu, enrichment, (excess, v, molar) = terms[:, :size], terms[:, size:-3], terms[:, -3:].T
+    mu, enrichment = terms[:, :size], terms[:, size : 2 * size]
+    excess, *molar = terms[:, 2 * size :].T
     host, active = roles.host[:, None], roles.active[:, None]
 
     def from_host(values: Array) -> Array:
@@ -116,7 +119,8 @@ def _combine(
     by_component = jnp.where(active & roles.allowed, from_host(mu), from_host(ln_ratio))
     by_component = jnp.where(host, jnp.sum(amount[:, None] * enrichment, 0) - 1, by_component)
     by_component = jnp.where(roles.solved, by_component, ln_ratio - lax.stop_gradient(ln_ratio))
-    values = {"T": T, "p": p, extensive(given): jnp.sum(amount * molar), "v": jnp.sum(amount * v)}
+    values = {"T": T, "p": p, "vapor_fraction": jnp.sum(jnp.where(roles.vapor, amount, 0.0))}
+    values |= {name: jnp.sum(amount * a) for name, a in zip(_extensive(given), molar, strict=True)}
     specifications = [
         jnp.sum(jnp.where(np.arange(len(amount)) == target, amount, 0.0))
         if name == "incipient"

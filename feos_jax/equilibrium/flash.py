@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -10,19 +11,20 @@ from jax.typing import ArrayLike
 from feos_jax.compiler.arrays import broadcast_to, without_derivatives
 from feos_jax.compiler.batching import Shape, bound, pointwise, solve_pointwise
 from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
+from feos_jax.equilibrium.boundary import Kind
 from feos_jax.equilibrium.conditions import Specification, differentiable
 from feos_jax.equilibrium.local import examine
 from feos_jax.equilibrium.result import Equilibrium, Outcome, published
-from feos_jax.equilibrium.search import equilibrate
+from feos_jax.equilibrium.saturation import boundary_as_start
+from feos_jax.equilibrium.search import SPECIFICATIONS, equilibrate, has_vapor
 from feos_jax.equilibrium.stability import tangent_plane_test
 from feos_jax.models.model import Model
+from feos_jax.numerics.trees import select
 from feos_jax.properties.arguments import broadcast, specified
 from feos_jax.properties.density import solve_density
 from feos_jax.properties.helmholtz import Surface, pressure
 from feos_jax.properties.specification import first_failure, is_positive, normalize
 from feos_jax.status import Status
-
-_SPECIFICATIONS = [("T", "p"), ("T", "v"), ("p", "h"), ("p", "s"), ("u", "v")]
 
 
 class _WarmStart(NamedTuple):
@@ -47,13 +49,33 @@ class _Attempt(NamedTuple):
     remaining: Array
 
 
+def _nearer_boundary(
+    model: Model, fraction: Array, bubble: Outcome, dew: Outcome
+) -> tuple[Assemblage, Array]:
+    """Where the search for a vapour fraction starts, and the fraction on the far side, or NaN."""
+    ends = jax.tree.map(lambda *both: jnp.stack(both), bubble.assemblage(), dew.assemblage())
+    # A boundary between two liquids is of no use.
+    has_bubble, has_dew = lax.map(lambda end: end.active[0] & has_vapor(model, end), ends)
+    from_bubble = has_bubble & ((fraction < 0.5) | ~has_dew)
+    beyond = jnp.where(from_bubble, 1.0, jnp.where(has_dew, 0.0, np.nan))
+    return select(from_bubble, bubble.assemblage(), dew.assemblage()), beyond
+
+
 def _solve(
-    model: Model, first: Array, second: Array, n: Array, warm: _WarmStart, given: Specification
+    model: Model,
+    first: Array,
+    second: Array,
+    n: Array,
+    warm: _WarmStart,
+    *boundaries: Outcome,
+    given: Specification,
 ) -> Outcome:
     z, valid = normalize(n)
     values = dict(zip(given, (first, second), strict=True))
     for name, value in values.items():
         valid &= is_positive(value) if name in ("T", "p", "v") else jnp.isfinite(value)
+    if boundaries:
+        valid &= (second >= 0) & (second <= 1)
     T = values.get("T", jnp.array(max(model.equation.T_range[0], 300.0)))
     fits = ~(values.get("v", np.inf) * model.max_density(T, z) <= 1)
     status = first_failure(
@@ -65,7 +87,14 @@ def _solve(
 
     def attempt(last: _Attempt) -> _Attempt:
         """A warm start that fails is followed by a cold one."""
-        phases, status = equilibrate(model, z, given, targets, start, last.remaining > 1)
+        guess, is_close, beyond = start, last.remaining > 1, jnp.array(np.nan)
+        if boundaries:
+            boundary = _nearer_boundary(model, second, *boundaries)
+            guess, beyond = select(is_close, (start, beyond), boundary)
+            is_close |= ~jnp.isnan(beyond)
+        phases, status = equilibrate(model, z, given, targets, guess, is_close, beyond)
+        if boundaries:
+            status = jnp.where(status == Status.NO_ROOT, np.int32(Status.NO_SATURATION), status)
         return _Attempt(phases, status, jnp.where(status == Status.OK, 0, last.remaining - 1))
 
     is_warm = is_positive(warm.T) & is_positive(warm.p) & jnp.all(is_positive(warm.v))
@@ -80,7 +109,7 @@ def _restate(
     first: Array,
     second: Array,
     n: Array,
-    _: Any,
+    *_: Any,
     given: Specification,
 ) -> Outcome:
     targets = jnp.stack([first, second])
@@ -116,8 +145,11 @@ def solve_flash(
     """A flash, before any warning."""
     shape, points = broadcast(model, given, "z", z)
     warm = _warm_start(model, warm_start, shape)
+    kinds: tuple[Kind, ...] = ("bubble", "dew") if "vapor_fraction" in given else ()
+    name, (value, _, n) = next(iter(given)), points
+    boundaries = [boundary_as_start(model, shape, name, value, n, kind) for kind in kinds]
     solve, restate = (bound(function, given=tuple(given)) for function in (_solve, _restate))
-    return solve_pointwise(solve, restate, shape, model.unlabelled(), *points, warm)
+    return solve_pointwise(solve, restate, shape, model.unlabelled(), *points, warm, *boundaries)
 
 
 def flash(
@@ -129,17 +161,24 @@ def flash(
     h: ArrayLike | None = None,
     s: ArrayLike | None = None,
     u: ArrayLike | None = None,
+    vapor_fraction: ArrayLike | None = None,
     z: Any = None,
     warm_start: Equilibrium | None = None,
 ) -> Equilibrium:
-    """The stable state, with one to three phases, at (T, p), (T, v), (p, h), (p, s) or (u, v).
+    """The stable state, with one to three phases, at two conditions.
+
+    These are (T, p), (T, v), (T, s), (p, h), (p, s), (u, v), (h, s), or `vapor_fraction` with T
+    or p.
 
     Args:
         v, h, s, u: Of the whole fluid, for each mole.
+        vapor_fraction: The vapour's share of the moles: 0 at a bubble point, 1 at a dew point.
         z: The overall amounts, components last; they are normalized. A pure fluid needs none.
         warm_start: An earlier result nearby. It saves time, and the answer is the same.
     """
-    given = specified("flash", _SPECIFICATIONS, T=T, p=p, v=v, h=h, s=s, u=u)
+    given = specified(
+        "flash", SPECIFICATIONS, T=T, p=p, v=v, h=h, s=s, u=u, vapor_fraction=vapor_fraction
+    )
     return Equilibrium(**published("flash", model, solve_flash(model, given, z, warm_start)))
 
 

@@ -74,6 +74,7 @@ class _Round(NamedTuple):
     status: Array
     goes_on: Array
     number: Array
+    foothold: Assemblage  # an equilibrium at a lower pressure, or else the start
 
 
 def _settle(
@@ -155,6 +156,7 @@ def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
         follows = active & (s.iterations > 0)  # only our own guesses
         if surface.model.equation.false_loops:  # and none that could have leapt onto one
             follows &= jnp.abs(s.density - s.best.density) < 0.1 * s.best.density
+            follows &= jnp.max(jnp.abs(s.x - s.best.x), 1) < 0.05
         rho, local = _settle(surface, start.p, s.x, s.density, active, follows)
         phases = start._replace(rho=rho, amount=s.amount, active=active)
         gibbs = jnp.sum(s.amount * (local.energy + start.p / surface.RT) / phases.density)
@@ -238,12 +240,30 @@ def _with_brine(model: Model, z: Array, start: Assemblage) -> Assemblage:
     return select(splits & (gas > _MOST_DISSOLVED), split.resized(len(start.rho)), start)
 
 
+def _approach_from_below(r: _Round, p: Array, z: Array) -> _Round:
+    """A feed that has no root at p is split at a lower pressure first, and then compressed."""
+    is_rootless, is_lowered = r.status == Status.NO_ROOT, r.phases.p < p
+    halfway = r.foothold._replace(p=(r.foothold.p + r.phases.p) / 2)
+    lowered = homogeneous(r.phases.T, r.phases.p / 2, z).resized(len(r.phases.rho))
+    retreat = select(r.foothold.p < p, halfway, lowered)
+    onward = r.phases._replace(p=jnp.where(r.goes_on, r.phases.p, p))
+    return _Round(
+        phases=select(is_rootless, retreat, onward),
+        status=jnp.where(is_lowered, Status.NO_ROOT, r.status).astype(jnp.int32),
+        goes_on=r.goes_on | ((is_rootless | is_lowered) & (r.number < 3 * _MOST_ROUNDS)),
+        number=r.number,
+        foothold=select(is_lowered & (r.status == Status.OK), r.phases, r.foothold),
+    )
+
+
 def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage, Array]:
     """The equilibrium at the start's T and p, and its status.
 
     The start's phases need only be rough; with a negative density, a phase takes its stable root.
     """
     surface, start = Surface.at(model, start.T), _with_brine(model, z, start)
+
+    most_rounds = _MOST_ROUNDS * (3 if model.equation.false_loops else 1)
 
     def improve(r: _Round) -> _Round:
         phases, rounds = r.phases, r.number
@@ -268,23 +288,16 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
             (jnp.sum(phases.active) <= MOST_PHASES, Status.TOO_MANY_PHASES),
             (search.converged & verdict.conclusive & ~verdict.unstable, Status.NOT_CONVERGED),
         )
-        goes_on = (joins | ~(search.converged | dries_out)) & (rounds < _MOST_ROUNDS)
+        goes_on = (joins | ~(search.converged | dries_out)) & (rounds < most_rounds)
         goes_on &= ~jnp.all(phases.active) & (search.gibbs < np.inf)
         phases = select(goes_on & joins, phases.joined_by(x * density, seed), phases)
-        if model.equation.false_loops:
-            # Where the feed has no root, it is split at a lower pressure first.
-            is_rootless, is_lowered = ~(search.gibbs < np.inf), phases.p < start.p
-            lowered = homogeneous(start.T, phases.p / 2, z).resized(MOST_PHASES + 1)
-            returned = phases._replace(p=jnp.where(goes_on, phases.p, start.p))
-            phases = select(is_rootless, lowered, returned)
-            goes_on |= (is_rootless | is_lowered) & (rounds < 2 * _MOST_ROUNDS)
-            status = first_failure((~is_lowered, Status.NO_ROOT), (status == Status.OK, status))
-        return _Round(phases, status, goes_on, rounds + 1)
+        r = _Round(phases, status, goes_on, rounds + 1, r.foothold)
+        return _approach_from_below(r, start.p, z) if model.equation.false_loops else r
 
     # A spare slot lets a fourth phase replace one of three.
     undefined = jnp.array(Status.UNDEFINED, jnp.int32)
-    is_defined = model.is_defined(start.T, z)
-    first = _Round(start.resized(MOST_PHASES + 1), undefined, is_defined, jnp.array(1))
+    start, is_defined = start.resized(MOST_PHASES + 1), model.is_defined(start.T, z)
+    first = _Round(start, undefined, is_defined, jnp.array(1), foothold=start)
     last = lax.while_loop(lambda r: r.goes_on, improve, first)
     return last.phases.sorted(model).resized(MOST_PHASES), last.status
 

@@ -7,7 +7,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from feos_jax.compiler.batching import bound, solve_pointwise
+from feos_jax.compiler.arrays import without_derivatives
+from feos_jax.compiler.batching import Shape, bound, pointwise, solve_pointwise
 from feos_jax.equilibrium.boundary import Kind, find_boundary
 from feos_jax.equilibrium.conditions import differentiable
 from feos_jax.equilibrium.result import Equilibrium, Homogenization, Mode, Outcome, published
@@ -47,6 +48,14 @@ def _restate(
     targets = jnp.stack([value, jnp.argmin(phases.amount).astype(float)])
     phases = differentiable(model, normalize(n)[0], (given, "incipient"), targets, phases)
     return Outcome.of(model, phases, outcome.status), mode
+
+
+def boundary_as_start(
+    model: Model, shape: Shape, given: str, value: Any, n: Any, kind: Kind
+) -> Outcome:
+    """Bubble or dew points of broadcast arrays, with no warning and no derivatives."""
+    arrays = without_derivatives((model.unlabelled(), value, n, np.broadcast_to(False, shape)))
+    return pointwise(bound(_solve, given=given, kind=kind), shape, *arrays)[0]
 
 
 def _boundary(

@@ -1,4 +1,4 @@
-"""Flashes at given volume, energy or entropy, built on the one at T and p.
+"""Flashes at given volume, energy, entropy or vapour fraction, built on the one at T and p.
 
 These are Michelsen's state-function specifications (Fluid Phase Equilibria 158-160, 1999; cited
 through feos): nested flashes, sped up by Newton's method on all equations. In stable equilibrium v
@@ -9,8 +9,9 @@ falls with p, and u, h and s rise with T, so the answer can be bracketed in p or
 3. A flash at that T and p, with its stability test, confirms the state or narrows the bracket.
 
 Where the quantity jumps (a pure fluid boils, a binary has three phases) no flash at T and p has the
-answer. Newton's method then starts from the phases of both ends of the bracket together.
-A flash at (u, v) is a search in T, each of whose flashes is a search in p.
+answer. Newton's method then starts from the phases of both ends of the bracket together. Within
+pascals of a critical point that fails too, and the two ends are mixed by the lever rule.
+A flash at (u, v) or (h, s) is a search of which each flash is a search too.
 """
 
 from collections.abc import Callable
@@ -24,15 +25,17 @@ from jax import Array, lax
 from feos_jax.equilibrium.assemblage import Assemblage
 from feos_jax.equilibrium.conditions import (
     Specification,
-    extensive,
     mismatch,
     newton,
     with_given_T_p,
 )
 from feos_jax.equilibrium.gibbs import homogeneous, stable_phases
+from feos_jax.equilibrium.local import separation
 from feos_jax.models.model import Model
 from feos_jax.numerics.trees import select
+from feos_jax.properties.formulas import Point
 from feos_jax.properties.helmholtz import pressure
+from feos_jax.properties.liquid import is_liquid
 from feos_jax.properties.specification import first_failure
 from feos_jax.status import Status
 
@@ -40,9 +43,36 @@ Flash = Callable[[Assemblage], tuple[Assemblage, Array]]
 
 _LIMITS = {"T": (5.0, 1e4), "p": (1e-30, 1e11)}
 _FIRST_STRIDE = {"T": 0.2, "p": 2.0}  # in the logarithm
-_MOST_ITERATIONS = 100
+_SHORT_STRIDE = {"T": 0.02, "p": 0.25}
+_MOST_ITERATIONS, _MOST_SHORT_STEPS = 100, 600
 _MOST_FALSE_STARTS = 6
-_BRINE_PRESSURE = 2e7  # Pa
+_SAME_PHASE = 1e-4
+_FIRST_PRESSURE, _BRINE_PRESSURE = 1e6, 2e7  # Pa
+
+
+class _Plan(NamedTuple):
+    quantity: str  # which is to meet its target
+    variable: str  # the one of T and p that is bracketed
+    sign: int  # of the quantity's slope in the variable
+    inner: Specification = ("T", "p")  # of each flash on the way
+
+
+_PLANS = {
+    ("T", "v"): _Plan("v", "p", -1),
+    ("T", "s"): _Plan("s", "p", -1),
+    ("p", "h"): _Plan("h", "T", +1),
+    ("p", "s"): _Plan("s", "T", +1),
+    ("u", "v"): _Plan("u", "T", +1, inner=("T", "v")),
+    ("h", "s"): _Plan("h", "p", +1, inner=("p", "s")),
+    ("T", "vapor_fraction"): _Plan("vapor_fraction", "p", -1),
+    ("p", "vapor_fraction"): _Plan("vapor_fraction", "T", +1),
+}
+SPECIFICATIONS = [("T", "p"), *_PLANS]
+
+
+def has_vapor(model: Model, phases: Assemblage) -> Array:
+    slot = phases.least_dense(model)
+    return ~is_liquid(model, Point(phases.T, phases.p, 1 / phases.density[slot], phases.x[slot]))
 
 
 class _Problem(NamedTuple):
@@ -50,33 +80,34 @@ class _Problem(NamedTuple):
     z: Array
     given: Specification
     targets: Array
+    # The vapour fraction that one phase counts as: that of the far side of the two-phase region.
+    beyond: Array | float = np.nan
 
     @property
-    def quantity(self) -> str:
-        """The one of v, u, h and s that is to meet its target."""
-        return extensive(self.given)
-
-    @property
-    def variable(self) -> str:
-        """The one of T and p that is bracketed."""
-        return "p" if self.quantity == "v" else "T"
-
-    @property
-    def sign(self) -> int:
-        """Of the quantity's slope in the variable."""
-        return -1 if self.quantity == "v" else 1
+    def plan(self) -> _Plan:
+        return _PLANS[self.given]
 
     def position(self, phases: Assemblage) -> Array:
-        return jnp.log(getattr(phases, self.variable))
+        return jnp.log(getattr(phases, self.plan.variable))
 
     def moved(self, phases: Assemblage, step: Array) -> Assemblage:
         """The same phases, a step further along."""
-        return phases._replace(**{self.variable: getattr(phases, self.variable) * jnp.exp(step)})
+        return phases._replace(
+            **{self.plan.variable: getattr(phases, self.plan.variable) * jnp.exp(step)}
+        )
 
     def excess(self, phases: Assemblage) -> Array:
         """A pure number that rises with the position, and is zero at the answer."""
-        target = self.targets[self.given.index(self.quantity)]
-        return self.sign * mismatch(self.model, phases, self.quantity, target)
+        quantity = self.plan.quantity
+        target = self.targets[self.given.index(quantity)]
+        if quantity != "vapor_fraction":
+            return self.plan.sign * mismatch(self.model, phases, quantity, target)
+        is_alone, has_gas = jnp.sum(phases.active) == 1, has_vapor(self.model, phases)
+        fraction = jnp.where(has_gas, phases.amount[phases.least_dense(self.model)], 0.0)
+        fraction = jnp.where(is_alone & ~jnp.isnan(self.beyond), self.beyond, fraction)
+        # At 0 and 1 the answer is a boundary, and not any state on its far side.
+        is_flat = (jnp.abs(fraction - target) < 1e-8) & (is_alone | ~has_gas)
+        return self.plan.sign * jnp.where(is_flat, fraction - 0.5, fraction - target)
 
 
 class _Bracket(NamedTuple):
@@ -108,19 +139,43 @@ def _union(phases: Assemblage, others: Assemblage) -> Assemblage:
     return phases.joined_by(others.rho[jnp.argmax(jnp.min(gaps, 1))], 0.0)
 
 
+def _are_among(phases: Assemblage, others: Assemblage) -> Array:
+    """Whether each phase is one of the others too."""
+    return jnp.all(jnp.min(separation(phases.rho[:, None], others.rho), 1) < _SAME_PHASE)
+
+
+def _blend(problem: _Problem, b: _Bracket) -> tuple[Assemblage, Array]:
+    """Both ends of a bracket that has shrunk to round-off, mixed by the lever rule, if they mix."""
+    one, other = b.latest, b.opposite
+    share = b.excess / (b.excess - problem.excess(other))
+    both = select(_are_among(other, one), one, _union(one, other))
+    gaps = jnp.where(both.active, separation(other.rho[:, None], both.rho), np.inf)
+    goes_to = np.arange(len(gaps))[:, None] == jnp.argmin(gaps, 1)
+    kept, added = (1 - share) * both.amount, share * other.amount * goes_to
+    n = kept[:, None] * both.x + jnp.sum(added[..., None] * other.x, 1)
+    volume = kept / both.density + jnp.sum(added / other.density, 1)
+    mixed = both._replace(rho=n / volume[:, None], amount=jnp.sum(n, 1)).sorted(problem.model)
+    do_meet = b.is_closed & (jnp.abs(problem.position(one) - problem.position(other)) < 1e-12)
+    return mixed, do_meet & _are_among(other, both) & (jnp.abs(problem.excess(mixed)) < 1e-8)
+
+
 def _propose(problem: _Problem, b: _Bracket) -> _Proposal:
     """Newton's answer from the latest phases, or failing that from those of both ends."""
 
     def attempt(last: _Proposal) -> _Proposal:
         from_both_ends = last.attempts == 1
         guess = select(from_both_ends, _union(b.latest, b.opposite), b.latest)
-        phases, solved = newton(*problem, guess, jnp.array(True))
+        phases, solved = newton(
+            problem.model, problem.z, problem.given, problem.targets, guess, jnp.array(True)
+        )
         position = problem.position(phases)
         # The phases of one end tend to lead back to the metastable state at the other.
         stays = jnp.abs(position - problem.position(b.latest)) < 1e-7
         stays &= ~(jnp.abs(b.excess) > 1e-5)
         margin = jnp.where(from_both_ends | stays, -1e-8, 1e-8)
         is_inside = (b.low + margin < position) & (position < b.high - margin)
+        # The vapour fraction can turn back, so an answer may lie outside its bracket.
+        is_inside |= problem.plan.quantity == "vapor_fraction"
         return _Proposal(phases, solved & is_inside, last.attempts + 1)
 
     most_attempts = b.tries_newton * (1 + b.is_closed)
@@ -137,8 +192,11 @@ def _narrow(problem: _Problem, flash: Flash, b: _Bracket) -> _Bracket:
     guess = select(is_proposed, proposal, bisected)
     phases, status = flash(guess)
 
-    ok, there, excess = status == Status.OK, problem.position(guess), problem.excess(phases)
-    is_confirmed = is_proposed & (jnp.sum(phases.active) == jnp.sum(guess.active))
+    ok, there = status == Status.OK, problem.position(guess)
+    # The proposal is the more accurate: beside a critical point T and p hardly fix the density.
+    is_confirmed = ok & is_proposed & _are_among(phases, proposal)
+    phases = select(is_confirmed, proposal.sorted(problem.model), phases)
+    excess = problem.excess(phases)
     solved = ok & (jnp.abs(excess) < jnp.where(is_confirmed, 1e-8, 1e-14))
     # A state that cannot be flashed closes the bracket on its side.
     is_below = jnp.where(ok, excess < 0, there < here)
@@ -150,8 +208,8 @@ def _narrow(problem: _Problem, flash: Flash, b: _Bracket) -> _Bracket:
     is_hopeless = (high - low < 1e-13) | never_started
     obstacle = jnp.where(ok, b.obstacle, status)
     # Without a foothold, go colder or denser: that is where brines exist.
-    retreat = problem.moved(bisected, -problem.sign * b.stride)
-    return _Bracket(
+    retreat = problem.moved(bisected, -problem.plan.sign * b.stride)
+    narrowed = _Bracket(
         latest=select(ok, phases, select(has_foothold, b.latest, retreat)),
         opposite=select(has_crossed, b.latest, b.opposite),
         low=low,
@@ -165,14 +223,22 @@ def _narrow(problem: _Problem, flash: Flash, b: _Bracket) -> _Bracket:
         done=solved | is_hopeless | (b.iterations >= _MOST_ITERATIONS),
         iterations=b.iterations + 1,
     )
+    if problem.plan.quantity != "vapor_fraction":
+        return narrowed
+    # The vapour fraction can turn back, so it is followed in short steps, and never by a leap.
+    narrowed = narrowed._replace(
+        stride=b.stride, done=solved | is_hopeless | (b.iterations >= _MOST_SHORT_STEPS)
+    )
+    unmoved = b._replace(tries_newton=jnp.array(False), iterations=b.iterations + 1)
+    return select(is_proposed & ~solved, unmoved, narrowed)
 
 
 def _search(
-    problem: _Problem, flash: Flash, start: Assemblage, is_close: Array
+    problem: _Problem, flash: Flash, start: Assemblage, is_close: Array | np.bool_
 ) -> tuple[Assemblage, Array]:
     """The phases and their status. Newton's method goes first only if the start `is_close`."""
     start = with_given_T_p(start, problem.given, problem.targets)
-    low, high = jnp.log(np.array(_LIMITS[problem.variable]))
+    low, high = jnp.log(np.array(_LIMITS[problem.plan.variable]))
     no, no_root = jnp.array(False), jnp.array(Status.NO_ROOT, jnp.int32)
     first = _Bracket(
         latest=start,
@@ -181,23 +247,34 @@ def _search(
         high=high,
         excess=jnp.array(np.nan),
         is_closed=no,
-        stride=jnp.array(_FIRST_STRIDE[problem.variable]),
-        tries_newton=is_close,
+        stride=jnp.array(_FIRST_STRIDE[problem.plan.variable]),
+        tries_newton=jnp.asarray(is_close),
         obstacle=no_root,
         status=no_root,
         done=no,
         iterations=jnp.array(0),
     )
+    if problem.plan.quantity == "vapor_fraction":
+        first = first._replace(stride=jnp.array(_SHORT_STRIDE[problem.plan.variable]))
+        # A flash at a boundary would find one phase, and take it for the far side.
+        excess, here = problem.excess(start), problem.position(start)
+        low, high = jnp.where(excess < 0, here, low), jnp.where(excess < 0, high, here)
+        first = select(
+            jnp.isnan(problem.beyond), first, first._replace(excess=excess, low=low, high=high)
+        )
     last = lax.while_loop(lambda b: ~b.done, partial(_narrow, problem, flash), first)
-    return last.latest, last.status
+    phases, is_blend = lax.cond(
+        last.status == Status.OK, lambda: (last.latest, no), lambda: _blend(problem, last)
+    )
+    return phases, jnp.where(is_blend, Status.OK, last.status).astype(jnp.int32)
 
 
 def _cold_start(model: Model, z: Array, given: Specification, targets: Array) -> Assemblage:
     values = dict(zip(given, targets, strict=True))
     T_min, T_max = model.equation.T_range
     T = values.get("T", jnp.array(np.clip(400.0, 1.1 * T_min, T_max)))
-    if "p" in values:
-        return homogeneous(T, values["p"], z)
+    if "v" not in values:
+        return homogeneous(T, values.get("p", jnp.array(_FIRST_PRESSURE)), z)
     p = pressure(model, T, values["v"], z)
     plausible = (p > 0) & (p < _LIMITS["p"][1])
     p = jnp.where(plausible, p, 0.1 * model.gas_constant * T / jnp.maximum(values["v"], 1e-3))
@@ -207,18 +284,29 @@ def _cold_start(model: Model, z: Array, given: Specification, targets: Array) ->
 
 
 def equilibrate(
-    model: Model, z: Array, given: Specification, targets: Array, warm: Assemblage, is_warm: Array
+    model: Model,
+    z: Array,
+    given: Specification,
+    targets: Array,
+    warm: Assemblage,
+    is_warm: Array | np.bool_,
+    beyond: Array | float = np.nan,
 ) -> tuple[Assemblage, Array]:
-    """The stable phases under any specification of a flash, and their status."""
+    """The stable phases under any specification of a flash, and their status.
+
+    Args:
+        beyond: If `warm` is a bubble point, 1; if a dew point, 0. One phase on the way to a vapour
+            fraction then counts as that, whether or not it is a liquid.
+    """
     start = select(is_warm, warm, _cold_start(model, z, given, targets))
-    problem, at_T_p = _Problem(model, z, given, targets), partial(stable_phases, model, z)
     if given == ("T", "p"):
-        return at_T_p(with_given_T_p(start, given, targets))
-    if given != ("u", "v"):
-        return _search(problem, at_T_p, start, is_warm | (given == ("T", "v")))
+        return stable_phases(model, z, with_given_T_p(start, given, targets))
+    problem = _Problem(model, z, given, targets, beyond)
+    inner = problem.plan.inner
 
-    def at_T_v(guess: Assemblage) -> tuple[Assemblage, Array]:
-        inner = _Problem(model, z, ("T", "v"), jnp.stack([guess.T, targets[1]]))
-        return _search(inner, at_T_p, guess, jnp.array(True))
+    def flash(guess: Assemblage) -> tuple[Assemblage, Array]:
+        values = {"T": guess.T, "p": guess.p} | dict(zip(given, targets, strict=True))
+        inner_targets = jnp.stack([values[name] for name in inner])
+        return equilibrate(model, z, inner, inner_targets, guess, np.True_)
 
-    return _search(problem, at_T_v, start, is_warm)
+    return _search(problem, flash, start, is_warm | (given == ("T", "v")))

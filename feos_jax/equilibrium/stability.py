@@ -25,7 +25,7 @@ import numpy as np
 from jax import Array, lax
 
 from feos_jax.equilibrium.descent import TOLERANCE, Descent, descend
-from feos_jax.equilibrium.local import safe_log
+from feos_jax.equilibrium.local import safe_log, separation
 from feos_jax.equilibrium.trials import Kind, diluted, list_trials, normalized
 from feos_jax.numerics.linalg import value_and_slope
 from feos_jax.numerics.trees import select
@@ -68,28 +68,38 @@ def _is_permanent_gas(surface: Surface, x: Array) -> Array:
     return jnp.min(slopes) > _PERMANENT_GAS_SLOPE
 
 
-def _confirm(surface: Surface, p: Array, mu: Array, x: Array) -> tuple[Array, Array]:
+def _confirm(
+    surface: Surface, p: Array, mu: Array, tolerance: Array, x: Array
+) -> tuple[Array, Array]:
     """Whether the true root of a composition lies below the plane, and its density."""
     density, found = solve_density(surface, p, x)
     energy = surface.energy(x, 1 / density) + p / (surface.RT * density)
     distance = energy + jnp.sum(x * (safe_log(x * density) - 1 - mu))
-    return found & (distance < -TOLERANCE / 2), density
+    return found & (distance < -tolerance / 2), density
 
 
 def _judge(
-    surface: Surface, p: Array, mu: Array, best: Verdict, end: Descent, is_too_salty: Array
+    surface: Surface,
+    p: Array,
+    mu: Array,
+    known: Array,
+    best: Verdict,
+    end: Descent,
+    is_too_salty: Array,
 ) -> Verdict:
     """The verdict so far, brought up to date with where one more trial ended."""
     total = jnp.sum(end.rho)
     distance = jnp.where(end.is_known, np.inf, end.height / total)
-    is_below = distance < jnp.minimum(best.distance, -TOLERANCE)
+    # The plane is best known beside the phases that it touches, where critical splits are shallow.
+    tolerance = TOLERANCE * jnp.clip(jnp.min(separation(end.rho, known)) / 4, 5e-3, 1.0)
+    is_below = distance < jnp.minimum(best.distance, -tolerance)
     unstable, density = lax.cond(
         is_below & ~end.is_at_limit,
-        partial(_confirm, surface, p, mu),
+        partial(_confirm, surface, p, mu, tolerance),
         lambda _: (jnp.array(False), total),
         end.rho / total,
     )
-    is_lowest = unstable | (end.is_minimum & (distance < best.distance) & (distance >= -TOLERANCE))
+    is_lowest = unstable | (end.is_minimum & (distance < best.distance) & (distance >= -tolerance))
     found = best._replace(unstable=unstable, distance=distance, rho=end.rho, density=density)
     best = select(is_lowest, found, best)
 
@@ -137,7 +147,7 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         branch = jnp.where(is_gas, VAPOR, LIQUID)
         end = descend(surface, p, mu, known, start, branch, is_extra=is_extra, skip=skip)
         is_soft = end.is_known & (end.softness > _SUSPICIOUS_SOFTNESS)
-        verdict = _judge(surface, p, mu, best, end, is_too_salty)
+        verdict = _judge(surface, p, mu, known, best, end, is_too_salty)
         return to_next_trial(_Progress(s.position, verdict, s.met_soft_phase | is_soft))
 
     def goes_on(s: _Progress) -> Array:

@@ -132,7 +132,8 @@ def _branch_roots(
     rest = bracketed_newton(isotherm, low, high, start, needed=above | between, noise=1e-14 * ideal)
     if false_loops:
         is_false = lax.cond(
-            rest.found & ~above & ~is_monotonic,
+            # Beside a critical point the branches nearly meet, and slopes are round-off.
+            rest.found & ~above & ~is_monotonic & (high > 1.05 * low),
             lambda: _is_between_loops(isotherm, low, rest.x, high),
             lambda: jnp.array(False),
         )

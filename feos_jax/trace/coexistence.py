@@ -126,7 +126,7 @@ def _trace(
 
 
 def _segment(network: Network, branch: Branch) -> Segment:
-    section, (line, ends) = network.section, branch
+    section, line, ends = network.section, branch.line, network.ends_of(branch)
     rho = np.exp([section.ln_rho(u) for u in line])
     if network.is_symmetric:
         order = np.argsort(-section.fluid.mass_density(rho).mean(0))

@@ -26,6 +26,7 @@ class Network:
     critical_points: list[Vector] = field(default_factory=list)
     three_phase: list[Vector] = field(default_factory=list)
     overshot: list[Vector] = field(default_factory=list)  # three-phase states noticed too late
+    beside_extrapolated: list[Vector] = field(default_factory=list)  # see `ends_of`
 
     @property
     def curve(self) -> Coexistence:
@@ -74,6 +75,9 @@ class Network:
         gap, before = self.curve.gap(new), self.curve.gap(last)
         probe = self.section.test(new)
         if probe.unstable:
+            T, p = np.reshape(self.section.conditions(new), (2, 1))
+            if not self.section.fluid.points(T, p, probe.rival[None, None]).in_range[0]:
+                self.beside_extrapolated.append(new)
             return self._meet_third_phase(last, new, probe.rival)
         if not probe.stable or gap < 0.2 * before:
             return False
@@ -146,6 +150,18 @@ class Network:
         ordered, known = self.densest_first(state), map(self.densest_first, self.three_phase)
         if all(distance(self.section, ordered, [other]) > _SAME_POINT for other in known):
             self.three_phase.append(state)
+
+    def ends_of(self, branch: Branch) -> tuple[End, End]:
+        """Outside its range a phase may begin to exist already stable, as supercooled water does.
+
+        No three-phase state leads on from the curve that it cuts off.
+        """
+
+        def named(end: End, u: Vector) -> End:
+            near = (distance(self.curve, u, [at]) < _SAME_POINT for at in self.beside_extrapolated)
+            return End.OUT_OF_RANGE if end is End.UNSTABLE and any(near) else end
+
+        return named(branch.ends[0], branch.line[0]), named(branch.ends[1], branch.line[-1])
 
     def densest_first(self, state: Vector) -> Vector:
         density = self.section.fluid.mass_density(np.exp(self.section.ln_rho(state)))

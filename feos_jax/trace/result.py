@@ -24,6 +24,7 @@ class End(StrEnum):
     CLOSED = "closed"  # the segment is a loop
     T_LIMIT = "T_limit"
     P_LIMIT = "p_limit"
+    OUT_OF_RANGE = "out_of_range"  # a phase outside the model's range appears all at once
     UNDEFINED = "undefined"  # the model has no value beyond
     UNSTABLE = "unstable"  # metastable beyond, and the stable sequel was not found
     NOT_CONVERGED = "not_converged"

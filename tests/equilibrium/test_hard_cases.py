@@ -83,3 +83,29 @@ def test_no_bubble_point_above_the_critical_temperature(x):
         eq = fj.bubble_point(GAS, T=T, x=x)
     assert_array_equal(eq.n_phases, 0)
     assert np.isnan(eq.p).all()
+
+
+@pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
+def test_multifluid_splits_feeds_that_have_no_root_or_a_false_one():
+    eos = fj.model("multifluid", ["CO2", "CH4", "N2"])
+    T, p = [259.2226, 253.8386, 200.4344], [6212756.0, 5793711.0, 13511824.0]
+    z = np.array([[0.768, 0.0787, 0.1533], [0.717, 0.143, 0.14], [0.56945, 0.00026, 0.43029]])
+    eq = fj.flash(eos, T=T, p=p, z=z)
+    assert eq.n_phases.tolist() == [2, 2, 2]
+    assert not np.any(list(judge.faults(eos, eq, z).values()))
+
+
+@pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
+def test_multifluid_envelope_names_the_end_where_supercooled_water_begins():
+    eos = fj.model("multifluid", ["CO2", "CH4", "H2O"])
+    found = fj.trace.isopleth(eos, [0.85, 0.14986, 0.00014], T=(220, 320), p=(1e5, 2e7))
+    assert found.complete
+    (cut,) = (s for s in found.segments if fj.trace.End.OUT_OF_RANGE in s.ends)
+    assert cut.T[cut.ends.index(fj.trace.End.OUT_OF_RANGE) * -1] < 240
+
+
+def test_a_bubble_point_in_a_window_narrower_than_the_scan():
+    eos, p = SYSTEMS["six"].model(), 10829541.0
+    x = [0.0204204, 0.0025662, 0.0850666, 0.0118318, 0.8773967, 0.0027182]
+    T = fj.bubble_point(eos, p=p, x=x).T
+    assert fj.flash(eos, T=T + np.array([-0.01, 0.01]), p=p, z=x).n_phases.tolist() == [1, 2]
