@@ -18,6 +18,8 @@ from feos_jax.equilibrium.result import Equilibrium, Outcome, published
 from feos_jax.models.model import Model
 from feos_jax.properties import formulas
 from feos_jax.properties.arguments import broadcast, specified
+from feos_jax.properties.batch import Indexable
+from feos_jax.properties.tables import Display
 
 
 class CellProperties(NamedTuple):
@@ -34,8 +36,8 @@ class CellProperties(NamedTuple):
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
-class Cells:
+@dataclass(frozen=True, eq=False, repr=False)
+class Cells(Indexable):
     """The properties of a batch of cells with their Jacobian.
 
     Attributes:
@@ -47,6 +49,15 @@ class Cells:
     values: CellProperties
     jacobian: CellProperties
     equilibrium: Equilibrium
+
+    @property
+    def status(self) -> Array:  # type: ignore[override]
+        """A `Status` for each cell."""
+        return self.equilibrium.status
+
+    def _display(self) -> Display:
+        display = self.equilibrium._display()
+        return display._replace(title=display.title.replace("Equilibrium", "Cells", 1))
 
 
 def _properties(

@@ -14,16 +14,20 @@ from feos_jax.compiler.batching import pointwise
 from feos_jax.equilibrium import sound
 from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
 from feos_jax.models.model import Model
+from feos_jax.properties import tables
 from feos_jax.properties.arguments import report, warn_of_purpose
-from feos_jax.properties.batch import Batch
+from feos_jax.properties.batch import Indexable
 from feos_jax.properties.formulas import Point
 from feos_jax.properties.state import State
 from feos_jax.status import Status
 
+_OF_THE_WHOLE = ("T", "p", "v", "density", "u", "h", "s", "g", "vapor_fraction", "speed_of_sound")
+_NOT_BY_PHASE = ("T", "p", "vapor_fraction")
+
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
-class Equilibrium(Batch):
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium(Indexable):
     """Up to three coexisting phases at each point of a batch. All values are SI and molar.
 
     Attributes:
@@ -86,10 +90,63 @@ class Equilibrium(Batch):
         value of the side with more phases.
         """
         phases = self.phases
-        if np.ndim(phases.model.molar_mass) > 1:  # vmap or scan stacked the model with the results
+        self._refuse_tangent()
+        if phases.model._stack:  # vmap or scan stacked the model with the results
             return jax.vmap(lambda one: one.speed_of_sound)(self)
         points = Point(phases.T, phases.p, phases.v, phases.x), self.fractions, self.n_phases
         return pointwise(sound.speed_of_sound, self.shape, phases.model.unlabelled(), *points)
+
+    def to_frame(self, *names: str, index: Any = None) -> Any:
+        """A pandas DataFrame with a row for each point. Headers end in their unit, as in T_K.
+
+        The whole fluid comes first, then phase1_ to phase3_, densest first and NaN if absent.
+
+        Args:
+            names: Further properties, of each phase and of the whole if it has them.
+            index: The labels of the rows, such as the index of the table that gave the inputs.
+        """
+        components, count = self.phases.model.components, np.asarray(self.n_phases)
+        by_phase = [name for name in names if name not in _NOT_BY_PHASE]
+        values = self.phases.properties("v", "density", "x", *by_phase)
+        asked = ("T", "p", "v", "density", "vapor_fraction", *names)
+        whole = {name: getattr(self, name) for name in asked if name in _OF_THE_WHOLE}
+        columns = tables.property_columns(whole, self.shape, components)
+        columns |= {"n_phases": count} | self._words()
+        each: dict[str, Any] = {"mole_fraction": self.fractions}
+        each["volume_fraction"] = self.volume_fractions
+        each |= tables.property_columns(values, self.phases.shape, components)
+        for k in range(MOST_PHASES):
+            for name, column in each.items():
+                absent = False if column.dtype == bool else np.nan
+                part = np.where(count > k, np.asarray(column)[..., k], absent)
+                columns[f"phase{k + 1}_{name}"] = part
+        columns |= tables.outcome_columns(self.status, self.in_range)
+        return tables.data_frame(columns, self.shape, index)
+
+    def _words(self) -> tables.Columns:
+        """Columns of text that a subclass adds to its tables."""
+        return {}
+
+    def _display(self) -> tables.Display:
+        model, words = self.phases.model, self._words()
+        arrays = self.T, self.p, self.fractions, self.phases.v, self.phases.x
+        T, p, fractions, v, x = map(np.asarray, arrays)
+        status, in_range, count = map(np.asarray, (self.status, self.in_range, self.n_phases))
+        header = ["", "status", "T (K)", "p (Pa)", *words, "phase", "share", "density (kg/m³)"]
+        rows = []
+        for k in tables.shown_points(self.shape):
+            if k is None:
+                rows.append(["…"])
+                continue
+            lead = [",".join(map(str, k)), tables.verdict(status[k], in_range[k])]
+            lead += [tables.cell(T[k]), tables.cell(p[k]), *(own[k] for own in words.values())]
+            rows += [] if count[k] else [lead]
+            density = x[k] @ np.asarray(model.molar_mass) / v[k]
+            for i in range(count[k]):
+                numbers = i + 1, fractions[k][i], density[i], *x[k][i]
+                rows.append([*([""] * len(lead) if i else lead), *map(tables.cell, numbers)])
+        title = tables.title(type(self).__name__, model.name, model.components, status)
+        return tables.Display(title, header + [f"x {name}" for name in model.components], rows)
 
     @staticmethod
     def _mean(weights: Array, values: Array) -> Array:
@@ -107,11 +164,15 @@ class Mode(IntEnum):
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Homogenization(Equilibrium):
     """An `Equilibrium` whose `mode` holds a `Mode` for each point."""
 
     mode: Array
+
+    def _words(self) -> tables.Columns:
+        names = np.array([mode.name.lower() for mode in Mode], object)
+        return {"mode": np.asarray(names[np.asarray(self.mode)], object)}
 
 
 class Outcome(NamedTuple):

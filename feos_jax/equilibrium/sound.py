@@ -18,7 +18,7 @@ def speed_of_sound(model: Model, phases: Point, fractions: Array, count: Array) 
     z = jnp.sum(fractions[:, None] * phases.x, 0)
     s = jnp.sum(fractions * jax.vmap(lambda one: formulas.entropy(model, one))(phases))
     v = jnp.sum(fractions * phases.v)
-    rho, active = phases.x / phases.v[:, None], np.arange(MOST_PHASES) < count
+    rho, active = phases.x / phases.v[:, None], jnp.arange(MOST_PHASES) < count
     found = lax.stop_gradient(Assemblage(phases.T[0], phases.p[0], rho, fractions, active))
 
     def pressure(v: Array) -> Array:

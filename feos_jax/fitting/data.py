@@ -1,7 +1,8 @@
 """The kinds of measurement that `fit` takes.
 
 Values are SI and broadcast against each other, one for each row. Compositions are by name, as in
-``{"CO2": x, "CH4": 1 - x}``, and may leave out components of the model.
+``{"CO2": x, "CH4": 1 - x}`` or the columns of a DataFrame, and may leave out components of the
+model.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +18,7 @@ from feos_jax.equilibrium.critical import critical_point
 from feos_jax.equilibrium.flash import flash
 from feos_jax.equilibrium.saturation import Branch, bubble_point, dew_point
 from feos_jax.fitting import saturated
-from feos_jax.fitting.data_set import Amounts, DataSet, Directions, Options, with_arrays
+from feos_jax.fitting.data_set import Amounts, DataSet, Directions, Options, by_name, with_arrays
 from feos_jax.models.model import Model
 from feos_jax.parameters.components import molar_mass
 from feos_jax.parameters.pure import component_names, formula
@@ -107,6 +108,7 @@ class DewPressure(DataSet):
 
 def _brine(salts: Amounts | None) -> dict[str, Any]:
     """The moles in a kilogram of water with these molalities."""
+    salts = by_name(salts)
     if not isinstance(salts, Mapping | None) or "H2O" in map(formula, salts or ()):
         raise TypeError("salts must map solutes to mol/kg of water, such as {'NaCl': 2.0}")
     return {"H2O": 1 / molar_mass(["H2O"])[0], **(salts or {})}
@@ -136,7 +138,7 @@ class _Saturated(DataSet):
     ) -> None:
         if solvent is not None and salts is not None:
             raise ValueError("give salts (molalities in water) or solvent (amounts), not both")
-        liquid = _brine(salts) if solvent is None else solvent
+        liquid = _brine(salts) if solvent is None else by_name(solvent)
         if not isinstance(liquid, Mapping) or formula(gas) in map(formula, liquid):
             raise ValueError(f"solvent must give the liquid's amounts by name, without {gas}")
         super().__init__(measured, {**liquid, gas: 0.0}, given, **options)

@@ -9,7 +9,9 @@ import jax
 import numpy as np
 from jax import Array
 
+from feos_jax.models.labels import columns, paired
 from feos_jax.models.model import Model
+from feos_jax.parameters.components import known_components
 from feos_jax.parameters.pure import component_names
 
 Amounts = Mapping[str, Any]
@@ -19,6 +21,15 @@ Directions = dict[str, np.ndarray]
 
 def with_arrays(eos: Model, arrays: Mapping[str, Any]) -> Model:
     return replace(eos, params={**eos.params, **arrays})
+
+
+def by_name(amounts: Any) -> Any:
+    """A table or a Series of amounts as a dict. Anything else stays as it is."""
+    named = None if isinstance(amounts, Mapping) else columns(amounts, known_components())
+    if named is None:
+        return amounts
+    component_names([label for label, _ in named])  # which refuses a repeat
+    return dict(named)
 
 
 class Options(TypedDict, total=False):
@@ -55,6 +66,7 @@ class DataSet:
         kind = type(self).__name__
         for option in options.keys() - Options.__annotations__.keys():
             raise TypeError(f"{kind} takes no argument {option!r}")
+        amounts = by_name(amounts)
         if amounts is not None and not isinstance(amounts, Mapping):
             raise TypeError(f"{kind} takes amounts by name, such as {{'CO2': 0.9, 'CH4': 0.1}}")
         self.components = None if amounts is None else component_names(list(amounts))
@@ -68,10 +80,14 @@ class DataSet:
             "uncertainty": options.get("uncertainty", 0.01 if self.is_relative else 1.0),
             "weight": options.get("weight", 1.0),
         }
-        arrays = {key: self._numbers(key, value) for key, value in numbers.items()}
-        self.columns = self._as_rows(
-            arrays | {"source": np.asarray(options.get("source", ""), str)}
-        )
+        source: Any = options.get("source", "")
+        # Its text is no number, but its index must agree with the others.
+        rows = {"source": source.isna()} if hasattr(source, "iloc") else {}
+        try:
+            arrays = paired(numbers | rows)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{self.name}: {error}") from None
+        self.columns = self._as_rows(arrays | {"source": np.asarray(source, str)})
         for key in numbers:
             values = self.columns[key]
             if key in shares or key == "weight":
@@ -82,14 +98,6 @@ class DataSet:
             x = np.column_stack([self.columns.pop(key) for key in shares])
             self._require("the sum of the amounts", x.sum(1), x.sum(1) > 0, "positive")
             self.columns["x"] = x / x.sum(1, keepdims=True)
-
-    def _numbers(self, key: str, value: Any) -> np.ndarray:
-        if hasattr(value, "units"):
-            raise TypeError(f"{self.name}: {key} carries units; pass plain numbers in SI units")
-        try:
-            return np.asarray(value, float)
-        except (TypeError, ValueError) as error:
-            raise TypeError(f"{self.name}: {key} must be numbers in SI units: {error}") from None
 
     def _as_rows(self, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         try:

@@ -1,20 +1,24 @@
 """What the rest of the package knows about a model: one function and a few hints."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.tree_util import Partial
+from jax.tree_util import GetAttrKey, Partial
 
 from feos_jax.compiler.staging import in_plain_arithmetic, stage
 from feos_jax.constants import GAS_CONSTANT
+from feos_jax.models import labels, pytree
 from feos_jax.models.ideal_gas import IdealGas
 from feos_jax.parameters.declaration import Parameter, split_element, suggestion
 from feos_jax.parameters.info import ModelInfo
+from feos_jax.parameters.pure import formula
 from feos_jax.parameters.reading import ParameterSet
 from feos_jax.parameters.temperature_functions import POSITION, Terms
 
@@ -98,17 +102,21 @@ class Definition:
         return equation, params | further
 
 
-@jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Model:
-    """An equation of state for chosen components. A pytree: `jax.grad` reaches `params`."""
+    """An equation of state for chosen components.
+
+    It is a pytree, so `jax.grad` and optimizers reach `params`. They leave alone the molar masses,
+    the ideal gases, and the parameters that are flags, limits or tables.
+    """
 
     params: Params
     molar_mass: Array
     ideal_gas: IdealGas
-    equation: Equation = field(metadata={"static": True})
-    components: tuple[str, ...] = field(metadata={"static": True})
-    info: ModelInfo = field(metadata={"static": True})
+    equation: Equation
+    components: tuple[str, ...]
+    info: ModelInfo
+    _origin: pytree.Origin = field(default=pytree.NEW, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -185,6 +193,7 @@ class Model:
         """A copy with some parameters replaced. The values may be traced.
 
         A name is a whole array (``kij=K``) or one element (``**{"kij[CO2,CH4]": 0.1}``).
+        A dict, Series, DataFrame or DataArray replaces the elements that its labels name.
         """
         declared = {name: Parameter(name, axes=0) for name in self.params}
         declared |= {parameter.name: parameter for parameter in self.info.parameters}
@@ -195,15 +204,107 @@ class Model:
                 raise ValueError(
                     f"{self.name} has no parameter {name!r}. {suggestion(name, params)}"
                 )
-            params[name] = declared[name].override(params[name], key, value, self.components)
+            params[name] = _overridden(declared[name], params[name], key, value, self)
         return replace(self, params=params)
 
     def unlabelled(self) -> "Model":
         """The numbers without the names, so that other mixtures reuse the compiled code."""
-        return replace(self, components=("",) * len(self.components), info=ModelInfo(""))
+        return self._unlabelled
+
+    @cached_property
+    def _unlabelled(self) -> "Model":
+        names = ("",) * len(self.components)
+        return _Numbers(
+            self.params, self.molar_mass, self.ideal_gas, self.equation, names, _NO_INFO
+        )
+
+    @property
+    def _stack(self) -> tuple[int, ...]:
+        """The leading axes that `vmap` or `scan` has given to the parameters."""
+        return getattr(self._origin.mark, "shape", ())
 
     def __repr__(self) -> str:
         return f"Model({self.name!r}, {list(self.components)})"
+
+
+_NO_INFO = ModelInfo("")
+_GAS = tuple(entry.name for entry in fields(IdealGas))
+
+
+class _Numbers(Model):
+    """What solvers get. Every array is a leaf, so that no value is compiled in."""
+
+    def unlabelled(self) -> Model:
+        return self
+
+    @property
+    def _stack(self) -> tuple[int, ...]:
+        return np.shape(self.molar_mass)[:-1]
+
+
+jax.tree_util.register_pytree_node(
+    _Numbers,
+    lambda m: ((m.params, m.molar_mass, m.ideal_gas), (m.equation, m.components)),
+    lambda static, arrays: _Numbers(*arrays, *static, _NO_INFO),
+)
+
+
+def _flatten(model: Model) -> tuple[list[tuple[Any, Any]], Any]:
+    declared = model.info.parameters
+    free = pytree.trainable(declared) if declared else model.params
+    groups: dict[str, dict[str, Any]] = {
+        "params": model.params,
+        "pure": {"molar_mass": model.molar_mass}
+        | {name: getattr(model.ideal_gas, name, None) for name in _GAS},
+    }
+    fixed = [(("params", name), a) for name, a in model.params.items() if name not in free]
+    fixed += [(("pure", name), a) for name, a in groups["pure"].items()]
+    constants = pytree.split(fixed, model._origin)
+    children = [
+        (GetAttrKey(group), {k: a for k, a in arrays.items() if (group, k) not in constants})
+        for group, arrays in groups.items()
+    ]
+    static = model.equation, model.components, model.info, tuple(sorted(constants.items()))
+    return [*children, (GetAttrKey("mark"), model._origin.mark)], static
+
+
+def _unflatten(static: Any, children: Any) -> Model:
+    (*described, constants), (params, pure, mark) = static, children
+    origin = pytree.restored(mark, dict(constants))
+    groups = {"params": dict(params), "pure": dict(pure)}
+    for (group, name), array in origin.shown.items():
+        groups[group][name] = array
+    masses = groups["pure"].pop("molar_mass")
+    return Model(groups["params"], masses, IdealGas(**groups["pure"]), *described, _origin=origin)
+
+
+jax.tree_util.register_pytree_with_keys(Model, _flatten, _unflatten)
+
+
+def _overridden(parameter: Parameter, array: Array, key: Any, value: Any, model: Model) -> Array:
+    """An array with the elements replaced that a key, or the labels of the value, name."""
+    names, name = model.components, parameter.name
+    axes = parameter.axes if model.info.parameters else component_axes(np.shape(array), len(names))
+    if isinstance(value, Mapping) and len(key) < axes:
+        parameter = replace(parameter, axes=axes)
+        seen: dict[tuple[str, ...], Any] = {}
+        for label, part in value.items():
+            more = label if isinstance(label, tuple) else (label,)
+            more = tuple(names[labels.places(name, [one], names)[0]] for one in more)
+            other = seen.setdefault(parameter.canonical(more), part)
+            if other is not part and not isinstance(part, Mapping) and np.any(other != part):
+                raise ValueError(f"{parameter.label(key + more)} is given twice")
+            array = _overridden(parameter, array, key + more, part, model)
+        return array
+    if not key:
+        value = labels.placed(name, value, array, axes, names)
+    key = tuple(formula(part) if formula(part) in names else part for part in key)
+    return parameter.override(array, key, value, names)
+
+
+def component_axes(shape: tuple[int, ...], count: int) -> int:
+    """How many leading axes of an undeclared parameter are as long as the list of components."""
+    return next((k for k, length in enumerate(shape) if length != count), len(shape))
 
 
 def _amounts_first(helmholtz: Callable[..., Array], T: Array, n: Array, V: Array) -> Array:

@@ -75,6 +75,7 @@ def isopleth(
     low, high = checked_limits("p", p)
     # Only metastable fluids bear tension, so the boundary keeps its own lowest p.
     envelope = trace.isopleth(model, z, T=T, p=(low if low and low > 0 else None, high))
+    _, (z,) = broadcast(model, {}, "z", z)
     limit = trace.spinodal(model, z, T=T, p=p) if spinodal else None
     volumes = np.ravel(isochores)
     paths = [trace.isochore(model, v, z, T=T) for v in volumes]

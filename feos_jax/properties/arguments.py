@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from feos_jax.compiler.arrays import as_array, broadcast_to, is_traced
+from feos_jax.compiler.arrays import broadcast_to, is_traced
 from feos_jax.compiler.batching import Shape
+from feos_jax.models.labels import with_amounts
 from feos_jax.models.model import Model
 from feos_jax.status import FeosWarning, Status
 
@@ -34,39 +35,38 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
 
 
-def _numbers(name: str, value: Any) -> Any:
-    if hasattr(value, "units"):
-        raise TypeError(f"{name} carries units; pass plain numbers in SI units")
-    try:
-        return as_array(value, float)
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"{name} must be numbers in SI units: {error}") from None
-
-
-def _amounts(model: Model, name: str, value: Any) -> Any:
-    components = list(model.components)
+def _read(
+    model: Model, scalars: dict[str, Any], name: str, value: Any
+) -> tuple[dict[str, Any], Any]:
+    components = model.components
     if value is None:
         if len(components) > 1:
-            raise ValueError(f"{name} is needed: one amount for each of {components}")
-        return np.ones(1)
-    amounts = _numbers(name, value)
+            raise ValueError(f"{name} is needed: one amount for each of {list(components)}")
+        value = np.ones(1)
+    arrays, amounts = with_amounts(scalars, name, value, components)
     if amounts.shape[-1:] != (len(components),):
         transposed = amounts.ndim > 1 and amounts.shape[0] == len(components)
         raise ValueError(
-            f"{name} has shape {amounts.shape}, but its last axis must hold the "
-            f"{len(components)} components {components}" + ("; transpose it" if transposed else "")
+            f"{name} has shape {amounts.shape}, but its last axis must hold the {len(components)} "
+            f"components {list(components)}" + ("; transpose it" if transposed else "")
         )
-    return amounts
+    return arrays, amounts
 
 
 def broadcast(
     model: Model, scalars: dict[str, Any], name: str, amounts: Any
 ) -> tuple[Shape, list[Any]]:
-    """The batch shape, and the scalars followed by the amounts, all broadcast to it."""
+    """The batch shape, and the scalars followed by the amounts, all broadcast to it.
+
+    The amounts may be labelled with components. A masked element becomes NaN.
+    """
     if not isinstance(model, Model):
         raise TypeError(f"the first argument must be a model from fj.model(...), not {model!r}")
-    arrays = {key: _numbers(key, value) for key, value in scalars.items()}
-    amounts = _amounts(model, name, amounts)
+    if model._stack:
+        raise ValueError(
+            f"this is a stack of models, of shape {model._stack}; use it under jax.vmap"
+        )
+    arrays, amounts = _read(model, scalars, name, amounts)
     try:
         shape = np.broadcast_shapes(amounts.shape[:-1], *(a.shape for a in arrays.values()))
     except ValueError:

@@ -62,7 +62,8 @@ def _against_water(call: str, formula: Any, state: State, needs_ions: bool = Tru
         raise ValueError(
             f"{call} needs a model with ions, such as electrolyte-pr; {model.name} has none"
         )
-    if np.ndim(model.molar_mass) > 1:  # vmap or scan stacked the model with the results
+    state._refuse_tangent()
+    if model._stack:  # vmap or scan stacked the model with the results
         return jax.vmap(lambda one: _against_water(call, formula, one, needs_ions))(state)
     shape, model, water = state.shape, model.unlabelled(), np.equal(model.components, "H2O")
     x, liquid = np.broadcast_to(water * 1.0, state.x.shape), np.broadcast_to(np.int8(1), shape)

@@ -8,11 +8,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from feos_jax.models.labels import columns, with_amounts
 from feos_jax.models.model import Model
 from feos_jax.parameters.components import canonical_name, molar_mass
 
 Components = Model | Sequence[str]
-Amounts = ArrayLike | Sequence[Any]
+Amounts = ArrayLike | Sequence[Any] | Mapping[str, Any]  # or a table with named columns
 
 _WATER = "H2O"
 
@@ -20,13 +21,13 @@ _WATER = "H2O"
 def from_mass_fractions(components: Components, w: Amounts) -> Array:
     """Mole fractions from masses on any scale (fractions, wt%, grams), components last."""
     masses = _molar_masses(components)
-    return _normalized(_per_component("w", w, len(masses)) / masses)
+    return _normalized(_per_component("w", w, components) / masses)
 
 
 def to_mass_fractions(components: Components, x: Amounts) -> Array:
     """Mass fractions, which sum to 1, from amounts in moles, components last."""
     masses = _molar_masses(components)
-    return _normalized(_per_component("x", x, len(masses)) * masses)
+    return _normalized(_per_component("x", x, components) * masses)
 
 
 def from_molality(components: Components, molality: Mapping[str, Amounts]) -> Array:
@@ -35,27 +36,27 @@ def from_molality(components: Components, molality: Mapping[str, Amounts]) -> Ar
     The values broadcast against each other. A solute that is left out is absent.
     """
     masses, names = _molar_masses(components), _names(components)
-    if not isinstance(molality, Mapping):
+    named = columns(molality, names)
+    if named is None:
         raise TypeError('molality must map solutes to mol/kg, such as {"NaCl": 2.0}')
     water = _water_index(names)
     amounts = {_WATER: 1 / masses[water]}
-    for text, value in molality.items():
-        solute = canonical_name(text) or text
+    for text, value in named:
+        solute = canonical_name(str(text)) or text
         if solute == _WATER or solute not in names:
             solutes = [name for name in names if name != _WATER]
             raise ValueError(f"{text!r} is not one of the solutes {solutes}")
         if solute in amounts:
             raise ValueError(f"the molality of {solute} is given twice")
-        amounts[solute] = jnp.asarray(value, float)
-    columns = jnp.broadcast_arrays(*(amounts.get(name, 0.0) for name in names))
-    return _normalized(jnp.stack(columns, axis=-1))
+        amounts[solute] = value
+    return _normalized(_per_component("molality", amounts, components))
 
 
 def to_molality(components: Components, x: Amounts) -> Array:
     """Mol per kg of water of every component (55.5 for water). Not finite without water."""
     masses = _molar_masses(components)
     water = _water_index(_names(components))
-    amounts = _per_component("x", x, len(masses))
+    amounts = _per_component("x", x, components)
     return amounts / (amounts[..., water, None] * masses[water])
 
 
@@ -74,8 +75,9 @@ def _water_index(names: list[str]) -> int:
     return names.index(_WATER)
 
 
-def _per_component(name: str, values: Amounts, count: int) -> Array:
-    array = jnp.asarray(values, float)
+def _per_component(name: str, values: Amounts, components: Components) -> Array:
+    names = _names(components)
+    array, count = jnp.asarray(with_amounts({}, name, values, names)[1]), len(names)
     if array.shape[-1:] != (count,):
         raise ValueError(
             f"{name} needs one value for each of {count} components on its last axis, "

@@ -29,7 +29,7 @@ class _Stiffness(NamedTuple):
 
 
 def _stiffness(model: Model, T: Array, density: Array, x: Array) -> _Stiffness:
-    rho, identity = density * x, np.eye(len(x))
+    rho, identity = density * x, jnp.eye(len(x))
     _, hessian = value_and_jacobian(lambda n: residual_potentials(model, T, jnp.ones(()), n), rho)
     weight = jnp.sqrt(rho) * jnp.sqrt(rho)[:, None]
     scaled = identity + jnp.where(weight > 0, hessian * weight, 0.0)

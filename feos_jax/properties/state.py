@@ -7,16 +7,18 @@ from typing import Any, overload
 import jax
 import numpy as np
 from jax import Array
+from jax.tree_util import GetAttrKey
 from jax.typing import ArrayLike
 
-from feos_jax.compiler.arrays import as_array, is_traced, namespace, to_jax, without_derivatives
+from feos_jax.compiler.arrays import as_array, is_traced, without_derivatives
 from feos_jax.compiler.batching import Shape, bound, pointwise, solve_pointwise
 from feos_jax.constants import STANDARD_PRESSURE
 from feos_jax.models.model import Model
-from feos_jax.properties import formulas, liquid, mixing
+from feos_jax.properties import formulas, liquid, mixing, tables
 from feos_jax.properties import specification as spec
 from feos_jax.properties.arguments import broadcast, check_choice, report, specified
-from feos_jax.properties.batch import Batch
+from feos_jax.properties.batch import Indexable, Move, MoveModel
+from feos_jax.properties.carried import Carried
 from feos_jax.properties.density import LIQUID, STABLE, VAPOR, Phase
 from feos_jax.properties.formulas import Point
 
@@ -43,9 +45,8 @@ class _Property:
         return self if state is None else state.properties(self.name)[self.name]
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
-class State(Batch):
+@dataclass(frozen=True, eq=False, repr=False)
+class State(Indexable):
     """Single phases, one for each point of a batch. All values are SI and molar.
 
     Attributes:
@@ -111,31 +112,54 @@ class State(Batch):
         known.update(computed if not is_traced(computed) else {})
         return {name: computed[name] if name in computed else known[name] for name in names}
 
-    def __getitem__(self, index: Any) -> "State":
-        """Part of the batch. The index never reaches the axis of components."""
-        index = index if isinstance(index, tuple) else (index,)
-        xp = namespace(index, self._point, self.status)
+    def _moved(self, move: Move, move_model: MoveModel) -> "State":
+        carried = self._carried
+        carried.check(self.shape)
+        return _rebuilt(move_model(carried, self.shape), [move(getattr(self, k)) for k in _ARRAYS])
 
-        def part(array: Array, *last: slice) -> Array:
-            return to_jax(xp.asarray(array)[(*index, *last)])
+    @property
+    def _carried(self) -> Carried:
+        carried: Carried | None = self.__dict__.get("_leaves")
+        if carried is None:
+            carried = Carried.of(self.model, np.ndim(self.T))
+            if not is_traced(carried.leaves):
+                self.__dict__["_leaves"] = carried
+        return carried
 
-        T, p, v, status, in_range = map(part, (self.T, self.p, self.v, self.status, self.in_range))
+    def to_frame(self, *names: str, index: Any = None) -> Any:
+        """A pandas DataFrame with a row for each point. Headers end in their unit, as in T_K.
+
+        Args:
+            names: Properties to add to T, p, v, density and x.
+            index: The labels of the rows, such as the index of the table that gave the inputs.
+        """
+        values = self.properties("T", "p", "v", "density", "x", *names)
+        columns = tables.property_columns(values, self.shape, self.model.components)
+        columns |= tables.outcome_columns(self.status, self.in_range)
+        return tables.data_frame(columns, self.shape, index)
+
+    def _display(self) -> tables.Display:
         model = self.model
-        if stacked := np.ndim(model.molar_mass) - 1:
-            model = _spread(model, stacked, self.shape)
-            model = jax.tree.map(lambda a: part(a, *[slice(None)] * (a.ndim - self.T.ndim)), model)
-        return State(model, T, p, v, part(self.x, slice(None)), status, in_range)
-
-    def __repr__(self) -> str:
-        values = ", ".join(f"{name}={getattr(self, name)}" for name in (*Point._fields, "status"))
-        return f"State({self.model!r}, {values})"
+        T, p, v, x, status, in_range = (np.asarray(getattr(self, name)) for name in _ARRAYS)
+        header = ["", "status", "T (K)", "p (Pa)", "v (m³/mol)", "density (kg/m³)"]
+        rows = []
+        for k in tables.shown_points(self.shape):
+            if k is None:
+                rows.append(["…"])
+                continue
+            numbers = T[k], p[k], v[k], x[k] @ np.asarray(model.molar_mass) / v[k], *x[k]
+            label, verdict = ",".join(map(str, k)), tables.verdict(status[k], in_range[k])
+            rows.append([label, verdict, *map(tables.cell, numbers)])
+        title = tables.title("State", model.name, model.components, status)
+        return tables.Display(title, header + [f"x {name}" for name in model.components], rows)
 
     @property
     def _point(self) -> Point:
         return Point(self.T, self.p, self.v, self.x)
 
     def _compute(self, names: tuple[str, ...]) -> dict[str, Array]:
-        if np.ndim(self.model.molar_mass) > 1:  # vmap or scan stacked the model with the results
+        self._refuse_tangent()
+        if self.model._stack:  # vmap or scan stacked the model with the results
             return jax.vmap(lambda state: state._compute(names))(self)
         pressures = {_PROPERTIES[name].pure_at for name in names}
         pure = {at: self._pure_components(at) for at in pressures if at is not None}
@@ -159,16 +183,44 @@ class State(Batch):
         return _solve_T_p(self.model, shape, points, "stable").point
 
 
-def _spread(model: Model, stacked: int, shape: Shape) -> Model:
-    """A model that was stacked along the first axes of a batch, repeated along the others."""
+_ARRAYS = ("T", "p", "v", "x", "status", "in_range")
 
-    def spread(array: Array) -> Array:
-        xp = namespace(array)
-        array = xp.expand_dims(xp.asarray(array), tuple(range(stacked, len(shape))))
-        return xp.broadcast_to(array, (*shape, *array.shape[len(shape) :]))
 
-    return jax.tree.map(spread, model)
+class _CarriedModel:
+    """The `model` of a state that JAX has rebuilt from its leaves."""
 
+    def __get__(self, state: State | None, owner: type) -> Any:
+        if state is None:
+            return self
+        carried = state._carried
+        carried.check(state.shape)
+        model = carried.model()
+        if not is_traced(carried.leaves):
+            state.__dict__["model"] = model
+        return model
+
+
+State.model = _CarriedModel()  # type: ignore[assignment]
+
+
+def _rebuilt(carried: Carried, arrays: Any) -> State:
+    state = object.__new__(State)
+    state.__dict__.update(zip(_ARRAYS, arrays, strict=True), _leaves=carried)
+    return state
+
+
+def _flatten(state: State) -> tuple[list[tuple[Any, Any]], Any]:
+    carried = state._carried
+    children = [(GetAttrKey(name), getattr(state, name)) for name in _ARRAYS]
+    return [(GetAttrKey("model"), carried.leaves), *children], (carried.structure, carried.shapes)
+
+
+def _unflatten(static: Any, children: Any) -> State:
+    leaves, *arrays = children
+    return _rebuilt(Carried(leaves, *static), arrays)
+
+
+jax.tree_util.register_pytree_with_keys(State, _flatten, _unflatten)
 
 _PROPERTIES = {name: item for name, item in vars(State).items() if isinstance(item, _Property)}
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +13,11 @@ from jax import Array
 
 from feos_jax.compiler.arrays import is_traced
 from feos_jax.constants import GAS_CONSTANT
+from feos_jax.models.catalog.derivatives import check_derivatives
 from feos_jax.models.ideal_gas import pure_data
-from feos_jax.models.model import Equation, Model, ModelInfo, Params
-from feos_jax.parameters.declaration import Parameter, as_floats, suggestion
+from feos_jax.models.labels import axes_of, columns, is_positional, names_components, placed, places
+from feos_jax.models.model import Equation, Model, ModelInfo, Params, component_axes
+from feos_jax.parameters.declaration import Parameter, as_floats
 from feos_jax.parameters.pure import component_names, formula
 
 PerComponent = Mapping[str, float] | Sequence[float] | None
@@ -39,10 +42,14 @@ def custom_model(
 ) -> Model:
     """Your own equation of state, which then works wherever a published one does.
 
+    The function is tried at a few states. It must be extensive, and its first three derivatives
+    must agree with differences.
+
     Args:
         helmholtz: ``(params, T, V, n) -> A_res / RT`` of one state, in SI units and `jax.numpy`.
         components: The names, in the order of ``n``.
         params: Numbers and arrays by name, which `jax.grad` reaches. They may be traced.
+            A dict, Series or DataFrame that is labelled with the components is put in their order.
         max_density: Roots are sought below this, in mol/m³: a number or ``(params, T, x)``.
         molar_mass: In kg/mol, by name or as a list. Known components need none.
         ideal_cp: A constant ideal-gas heat capacity in J/(mol K), likewise.
@@ -55,7 +62,9 @@ def custom_model(
     names = component_names(components)
     if not isinstance(params, Mapping | None):
         raise TypeError(f"params must be a dict of numbers and arrays by name, not {params!r}")
-    arrays = {key: _finite(key, value) for key, value in (params or {}).items()}
+    arrays = {
+        key: _finite(key, _in_order(key, value, names)) for key, value in (params or {}).items()
+    }
     if not callable(max_density):
         max_density = _Constant(_positive("max_density", max_density))
     equation = Equation(
@@ -68,6 +77,7 @@ def custom_model(
         _positive("gas_constant", gas_constant),
     )
     _check(equation, arrays, len(names))
+    check_derivatives(equation, arrays, len(names))
     masses, ideal_gas = pure_data(
         names, _by_name("molar_mass", molar_mass, names), _by_name("ideal_cp", ideal_cp, names)
     )
@@ -83,6 +93,20 @@ class _Constant:
 
     def __call__(self, params: Params, T: Array, x: Array) -> Array:
         return jnp.asarray(self.value)
+
+
+def _in_order(name: str, value: Any, names: Sequence[str]) -> Any:
+    """A parameter whose labels name the components, as an array in their order."""
+    if isinstance(value, Mapping):
+        given = dict(zip(places(name, list(value), names), value.values(), strict=True))
+        if missing := [one for k, one in enumerate(names) if k not in given]:
+            raise ValueError(f"{name} has no value for {', '.join(missing)}")
+        return [_in_order(name, given[k], names) for k in range(len(names))]
+    axes = axes_of(value)
+    count = component_axes(np.shape(value), len(names)) if axes else 0
+    if count > 1 and not is_positional(axes[0].labels):  # the columns may be coefficients
+        count = 1 if not names_components(axes[1].labels, names) else count
+    return placed(name, value, np.full(np.shape(value), np.nan), count, names) if axes else value
 
 
 def _finite(name: str, value: object) -> Array:
@@ -109,13 +133,13 @@ def _range(name: str, value: object) -> tuple[float, float]:
 def _by_name(field: str, values: PerComponent, names: Sequence[str]) -> dict[str, float]:
     if values is None:
         return {}
+    if named := columns(values, names):
+        places(field, [label for label, _ in named], names)
+        values = dict(named)
     if not isinstance(values, Mapping):
         if np.shape(values) != (len(names),):
             raise ValueError(f"{field} must be a dict by name, or a list with one each for {names}")
         values = dict(zip(names, values, strict=True))
-    for name in values:
-        if formula(name) not in names:
-            raise ValueError(f"{field}: {name!r} is not a component. {suggestion(name, names)}")
     return {formula(name): _positive(f"{field} of {name}", v) for name, v in values.items()}
 
 
