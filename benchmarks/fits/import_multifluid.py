@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import CoolProp
 import teqp
 
+from benchmarks.fits.caveats import caveats_of
 from benchmarks.fits.fluids import COOLPROP_NAMES
 from feos_jax.constants import STANDARD_PRESSURE, STANDARD_TEMPERATURE
 from feos_jax.models.terms.empirical import COLUMNS, DEPARTURE_COLUMNS, NONANALYTIC_COLUMNS
@@ -253,8 +254,9 @@ def main() -> None:
     pairs = current_pairs(parser.parse_args().folder)
     header = "# Written by benchmarks/fits/import_multifluid.py. See docs/models/multifluid.md."
     for name, lines in ("multifluid", document(pairs)), ("multifluid-2013", older_document(pairs)):
-        text = "\n".join([header, "format = 1", *lines]) + "\n"
-        (FOLDER / f"{name}.toml").write_text(text, encoding="utf-8")
+        path = FOLDER / f"{name}.toml"
+        text = "\n".join([header, "format = 1", *lines]) + "\n" + caveats_of(path)
+        path.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ import numpy as np
 
 import feos_jax as fj
 from benchmarks.fits import electrolyte_data as data
+from benchmarks.fits.caveats import caveats_of
 from benchmarks.fits.electrolyte_data import IONS, Row
 from feos_jax.parameters.declaration import split_element
 
@@ -362,7 +363,8 @@ def main() -> None:
     # The tables count the points that fail, and some rows lie beyond the range on purpose.
     warnings.simplefilter("ignore", fj.FeosWarning)
     if not arguments.errors_only:
-        arguments.output.write_text(refit(arguments.folder, rows), encoding="utf-8")
+        text = refit(arguments.folder, rows) + caveats_of(DEFAULT_FILE)
+        arguments.output.write_text(text, encoding="utf-8")
     print_errors(arguments.output, rows, arguments.by_publication)
     if arguments.figure:
         draw(arguments.output, arguments.figure)

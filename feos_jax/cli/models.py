@@ -16,7 +16,7 @@ from feos_jax.models import available_models, model_info
 def models(
     name: Annotated[str | None, typer.Argument(help="One model, or a parameter file.")] = None,
 ) -> ExitCode:
-    """List the models with their components, valid range and citations."""
+    """List the models with their components, valid range, caveats and citations."""
     with as_input_error():
         infos = [model_info(name)] if name else list(available_models().values())
     console = Console()
@@ -27,6 +27,7 @@ def models(
             "Components": [", ".join(info.components)],
             "Range": [describe_range(info)],
             "Notes": info.notes,
+            "Caveats": [caveat.text for caveat in info.caveats],
             "Warning": [info.equilibrium_warning],
             "Cite": info.citations,
         }

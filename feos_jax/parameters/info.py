@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from feos_jax.parameters.caveats import Caveat
 from feos_jax.parameters.declaration import Parameter
 
 
@@ -20,3 +21,4 @@ class ModelInfo:
     equilibrium_warning: str = ""
     parameters: tuple[Parameter, ...] = field(default=(), repr=False)
     default_components: tuple[str, ...] = field(default=(), repr=False)  # if none are chosen
+    caveats: tuple[Caveat, ...] = field(default=(), repr=False)

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from feos_jax.parameters.caveats import read_caveats
 from feos_jax.parameters.components import canonical_name
 from feos_jax.parameters.declaration import Key, Parameter, split_key, suggestion
 from feos_jax.parameters.fields import Table, choice, is_number, only
@@ -33,6 +34,7 @@ _FIELDS: dict[str, type] = {
     "citations": list,
     "notes": list,
     "equilibrium_warning": str,
+    "caveats": list,
     "range": dict,
     "sources": dict,
     "parameters": dict,
@@ -171,6 +173,7 @@ def _parse(library: Library, document: Table, default_name: str) -> ParameterSet
         equilibrium_warning=header.get("equilibrium_warning", ""),
         parameters=(*schema.parameters, *functions.numbers),
         default_components=_default_components(layers, components),
+        caveats=read_caveats(header.get("caveats", ()), components),
     )
     parameter_set = ParameterSet(model, info, entries, functions)
     _check_complete(parameter_set, schema)
@@ -186,6 +189,10 @@ def _layers(document: Table, shipped: Sequence[str]) -> list[Table]:
         raise ValueError(f"format is {document['format']!r}, but this version reads only {FORMAT}")
     only("", document, _FIELDS)
     for field, value in document.items():
+        if field == "caveats":
+            if not isinstance(value, list):
+                raise ValueError("caveats must be a list of tables, each headed [[caveats]]")
+            continue
         kind, items = _FIELDS[field], value if isinstance(value, list) else []
         if type(value) is not kind or not all(isinstance(item, str) for item in items):
             raise ValueError(f"{field} must be {_TYPE_NAMES[kind]}, not {value!r}")

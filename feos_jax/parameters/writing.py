@@ -101,6 +101,7 @@ def _document(library: Library, numbers: Numbers, sources: _Sources, notes: Sequ
         "citations": list(info.citations),
         "notes": [*notes, *(f"Of {info.name}: {note}" for note in info.notes)],
         "equilibrium_warning": info.equilibrium_warning,
+        "caveats": [c.table() for c in info.caveats if c.concerns(numbers.components)],
         "range": {"T_K": list(info.T_range), "p_Pa": list(info.p_range)},
         "sources": {key: text for text, key in sources.keys.items()},
         "parameters": {name: table for name, table in tables.items() if table},
