@@ -48,7 +48,8 @@ def warn_of_caveats(
     Args:
         quantities: Names of a `State`'s properties, or "equilibrium".
         T, p, x, v: Of each phase, with components last in `x`. A failed point is NaN.
-        n_phases: For an equilibrium, with the shape of `T`. A lone phase says nothing of another.
+        n_phases: Of an equilibrium, whose phases lie on the last axis of `T`. Points with one
+            phase give no solubility, and are passed over.
     """
     caveats = _concerned(model.info.caveats, model.components, tuple(quantities))
     if not caveats or (level := _users_level()) is None:
@@ -106,6 +107,8 @@ def _flattened(T: Any, p: Any, v: Any, n_phases: Any, x: Any) -> _Phases:
         None if value is None or is_traced(value) else np.asarray(value)
         for value in (T, p, v, n_phases, x)
     )
+    if (counts := scalars[-1]) is not None:
+        scalars[-1] = counts[..., None]
     shapes = {a.shape for a in scalars if a is not None} | {np.shape(x)[:-1]}
     shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
 
