@@ -26,10 +26,9 @@ from feos_jax.models.terms.empirical import COLUMNS, DEPARTURE_COLUMNS, NONANALY
 from feos_jax.parameters.components import canonical_name
 
 FOLDER = Path(__file__).parents[2] / "params"
-DEFAULTS = ("H2O", "CO2", "CH4", "N2", "H2S")
-FLUIDS = {
-    name: COOLPROP_NAMES[name]
-    for name in (*DEFAULTS, "O2", "Ar", "H2", "CO", "SO2", "C2H6", "C3H8")
+FLUIDS = {name: COOLPROP_NAMES[name] for name in ("H2O", "CO2", "CH4", "N2", "H2S")}  # the defaults
+ALL_FLUIDS = {
+    name: COOLPROP_NAMES[name] for name in (*FLUIDS, "O2", "Ar", "H2", "CO", "SO2", "C2H6", "C3H8")
 }
 PAPERS = {
     "Wagner-JPCRD-2002": "Wagner and Pruss 2002, J. Phys. Chem. Ref. Data (IAPWS-95)",
@@ -49,7 +48,13 @@ PAPERS = {
 EOS_CG = "Neumann et al. 2023, Int. J. Thermophys. 44, 178 (EOS-CG-2021)"
 # K. The fluid files extend these three to 2000 K.
 FITTED_UP_TO = {"H2O": 1273.0, "CO2": 1100.0, "N2": 1000.0}
-DELTA_MAX = dict.fromkeys(FLUIDS, 4.2) | {"CH4": 4.5, "N2": 5.0, "Ar": 4.5, "H2": 7.0, "C3H8": 4.5}
+DELTA_MAX = dict.fromkeys(ALL_FLUIDS, 4.2) | {
+    "CH4": 4.5,
+    "N2": 5.0,
+    "Ar": 4.5,
+    "H2": 7.0,
+    "C3H8": 4.5,
+}
 REDUCING = ("betaT", "gammaT", "betaV", "gammaV")
 NONANALYTIC = "ResidualHelmholtzNonAnalytic"
 
@@ -71,10 +76,10 @@ def columns(
 
 
 def fluid(formula: str) -> Iterator[Element]:
-    equation = read(f"fluids/{FLUIDS[formula]}.json")["EOS"][0]
+    equation = read(f"fluids/{ALL_FLUIDS[formula]}.json")["EOS"][0]
     source, reducing = equation["BibTeX_EOS"].split(",")[0], equation["STATES"]["reducing"]
     yield "Tc", "K", formula, reducing["T"], source
-    gas = CoolProp.AbstractState("HEOS", FLUIDS[formula])
+    gas = CoolProp.AbstractState("HEOS", ALL_FLUIDS[formula])
     # The two libraries differ for N2, by 1.3e-7: teqp's value is converted from 313.3 kg/m³.
     yield "rhoc", "mol/m3", formula, gas.rhomolar_reducing(), "coolprop"
     yield "gas_constant", "J/(mol K)", formula, equation["gas_constant"], source
@@ -137,7 +142,7 @@ def departure(groups: list[dict[str, Any]], factor: float) -> tuple[dict[str, An
 
 def older_pairs() -> Pairs:
     """GERG-2008's, or those of the first EOS-CG where it has one."""
-    formulas = {name: formula for formula, name in FLUIDS.items()}
+    formulas = {name: formula for formula, name in ALL_FLUIDS.items()}
     functions = {f["Name"]: f for f in read("mixtures/mixture_departure_functions.json")}
     found = {}
     for row in read("mixtures/mixture_binary_pairs.json"):
@@ -157,7 +162,7 @@ def eos_cg_pairs(folder: Path) -> Pairs:
         lines = (folder / path).read_text(encoding="utf-8-sig").splitlines()[2:]
         for row in csv.DictReader(lines, delimiter=delimiter):
             names = canonical_name(row["species1"]), canonical_name(row["species2"])
-            if set(names) <= FLUIDS.keys():
+            if set(names) <= ALL_FLUIDS.keys():
                 yield names, row
 
     found = {}
@@ -181,7 +186,7 @@ def current_pairs(folder: Path) -> Pairs:
                 continue
         pairs[key] = new
     names = "C3H8", "SO2"  # in neither GERG-2008 nor EOS-CG
-    numbers = [CoolProp.CoolProp.get_fluid_param_string(FLUIDS[name], "CAS") for name in names]
+    numbers = [CoolProp.CoolProp.get_fluid_param_string(ALL_FLUIDS[name], "CAS") for name in names]
     lookup = CoolProp.CoolProp.get_mixture_binary_pair_data
     reducing = {name: float(lookup(*numbers, name)) for name in REDUCING}
     return pairs | {frozenset(names): Pair(names, reducing, "coolprop-pair")}
@@ -208,20 +213,20 @@ def document(pairs: Pairs) -> list[str]:
         "coolprop-pair": f"Second-hand, from the table of pairs in {coolprop}",
         "ours": "Our choice: above the densest fluid in range, where isotherms still rise",
     }
-    missing = ["-".join(two) for two in combinations(FLUIDS, 2) if frozenset(two) not in pairs]
+    missing = ["-".join(two) for two in combinations(ALL_FLUIDS, 2) if frozenset(two) not in pairs]
     unfitted = ["-".join(p.names) for p in pairs.values() if set(p.reducing.values()) == {1}]
     notes = [
         "Each fluid has its own range. Mixtures were fitted over a narrower one.",
         f"Published as a combining rule, with nothing fitted: {', '.join(unfitted)}.",
         f"Without any published pair, and so mixed by the same rule: {', '.join(missing)}.",
     ]
-    elements = [element for formula in FLUIDS for element in fluid(formula)]
+    elements = [element for formula in ALL_FLUIDS for element in fluid(formula)]
     elements += [element for pair in pairs.values() for element in pair.elements()]
     return [
         'model = "multifluid"',
         'summary = "Reference equations (IAPWS-95, Span-Wagner), mixed as in EOS-CG and GERG-2008"',
-        f"components = {json.dumps(list(FLUIDS))}",
-        f"default_components = {json.dumps(DEFAULTS)}",
+        f"components = {json.dumps(list(ALL_FLUIDS))}",
+        f"default_components = {json.dumps(list(FLUIDS))}",
         "citations = [",
         *(f'    "{paper}",' for paper in (*PAPERS.values(), EOS_CG)),
         "]\nnotes = [",
@@ -236,13 +241,13 @@ def older_document(pairs: Pairs) -> list[str]:
     """The default fluids, with the pairs that EOS-CG-2021 replaced."""
     elements = []
     for key, pair in older_pairs().items():
-        if key <= set(DEFAULTS) and pair != pairs[key]:
+        if key <= set(FLUIDS) and pair != pairs[key]:
             elements += pair.elements()
             elements.append(("departure_n", "1", '"{},{}"'.format(*pair.names), [0], pair.source))
     return [
         'extends = "multifluid"',
         'summary = "Reference equations, with the CH4-H2O and H2S-H2O pairs of GERG-2008"',
-        f"components = {json.dumps(DEFAULTS)}",
+        f"components = {json.dumps(list(FLUIDS))}",
         'notes = ["For comparison with teqp, CoolProp and the results of feos_jax 0.1.0."]',
         *parameter_lines(elements),
     ]
