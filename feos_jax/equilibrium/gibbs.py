@@ -22,6 +22,7 @@ from feos_jax.equilibrium.local import (
     examine,
     packing,
     safe_log,
+    separation,
     trusted_length,
 )
 from feos_jax.equilibrium.stability import tangent_plane_test
@@ -41,6 +42,7 @@ _MOST_ROUNDS = 8
 _NOISE = 1e-12  # in G/RT
 _MOST_DISSOLVED = 0.03  # the mole fraction of gas in a brine that starts as one phase
 _STARTING_SOLUBILITY = 1e-3
+_NEARLY_CRITICAL = 0.05  # a separation of two phases
 
 
 class _Direction(NamedTuple):
@@ -240,6 +242,22 @@ def _with_brine(model: Model, z: Array, start: Assemblage) -> Assemblage:
     return select(splits & (gas > _MOST_DISSOLVED), split.resized(len(start.rho)), start)
 
 
+def _seeded(phases: Assemblage, z: Array, rho: Array, is_convex: Array) -> Assemblage:
+    """With a trace of a new phase, which then grows downhill.
+
+    Inside a spinodal and beside a critical point that slope is lost in round-off. The phase that
+    the new one resembles is then split evenly, into the new one and its mirror image.
+    """
+    trace = 1e-12 * jnp.min(jnp.where(rho > 0, z * jnp.sum(rho) / rho, np.inf))
+    gaps = jnp.where(phases.active, separation(rho, phases.rho), np.inf)
+    is_parent = (np.arange(len(gaps)) == jnp.argmin(gaps)) & (gaps < _NEARLY_CRITICAL) & ~is_convex
+    mirrored = phases.rho * jnp.exp(safe_log(phases.rho) - safe_log(rho))
+    half = jnp.where(is_parent, phases.amount / 2, 0.0)
+    return phases._replace(
+        rho=jnp.where(is_parent[:, None], mirrored, phases.rho), amount=phases.amount - half
+    ).joined_by(rho, trace + jnp.sum(half))
+
+
 def _approach_from_below(r: _Round, p: Array, z: Array) -> _Round:
     """A feed that has no root at p is split at a lower pressure first, and then compressed."""
     is_rootless, is_lowered = r.status == Status.NO_ROOT, r.phases.p < p
@@ -280,7 +298,6 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
             jnp.where(tries_brine, jnp.sum(rho), verdict.density),
             verdict.unstable | tries_brine,
         )
-        seed = 1e-12 * jnp.min(jnp.where(x > 0, z / x, np.inf))
         dries_out = verdict.dries_out | (~search.converged & (search.overflows > 0))
         status = first_failure(
             (~dries_out, Status.DRIED_OUT),
@@ -290,7 +307,7 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
         )
         goes_on = (joins | ~(search.converged | dries_out)) & (rounds < most_rounds)
         goes_on &= ~jnp.all(phases.active) & (search.gibbs < np.inf)
-        phases = select(goes_on & joins, phases.joined_by(x * density, seed), phases)
+        phases = select(goes_on & joins, _seeded(phases, z, x * density, search.is_convex), phases)
         r = _Round(phases, status, goes_on, rounds + 1, r.foothold)
         return _approach_from_below(r, start.p, z) if model.equation.false_loops else r
 

@@ -109,3 +109,13 @@ def test_a_bubble_point_in_a_window_narrower_than_the_scan():
     x = [0.0204204, 0.0025662, 0.0850666, 0.0118318, 0.8773967, 0.0027182]
     T = fj.bubble_point(eos, p=p, x=x).T
     assert fj.flash(eos, T=T + np.array([-0.01, 0.01]), p=p, z=x).n_phases.tolist() == [1, 2]
+
+
+def test_a_split_of_a_fraction_of_a_percent_beside_a_critical_point():
+    eos = SYSTEMS["six"].model()
+    z = [0.0001424009899789272, 0.007087248570979521, 0.0266922074272246, 0.0005735392420435539]
+    z += [0.008419045356329756, 0.9570855584134438]
+    eq = fj.flash(eos, T=303.62969672697943, p=5039749.850412093, z=z)
+    assert eq.n_phases == 2
+    assert 1.001 < eq.phases.v[1] / eq.phases.v[0] < 1.02
+    assert not np.any(list(judge.faults(eos, eq[None], np.array([z])).values()))
