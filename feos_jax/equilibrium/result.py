@@ -14,9 +14,11 @@ from feos_jax.compiler.batching import pointwise
 from feos_jax.equilibrium import sound
 from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
 from feos_jax.models.model import Model
+from feos_jax.parameters.caveats import EQUILIBRIUM
 from feos_jax.properties import tables
 from feos_jax.properties.arguments import report, warn_of_purpose
 from feos_jax.properties.batch import Indexable
+from feos_jax.properties.caveats import warn_of_caveats
 from feos_jax.properties.formulas import Point
 from feos_jax.properties.state import State
 from feos_jax.status import Status
@@ -93,6 +95,7 @@ class Equilibrium(Indexable):
         self._refuse_tangent()
         if phases.model._stack:  # vmap or scan stacked the model with the results
             return jax.vmap(lambda one: one.speed_of_sound)(self)
+        warn_of_caveats(phases.model, ["speed_of_sound"], phases.T, phases.p, phases.x, phases.v)
         points = Point(phases.T, phases.p, phases.v, phases.x), self.fractions, self.n_phases
         return pointwise(sound.speed_of_sound, self.shape, phases.model.unlabelled(), *points)
 
@@ -222,4 +225,5 @@ def published(call: str, model: Model, outcome: Outcome) -> dict[str, Any]:
     fields = outcome._asdict()
     T, p, status, in_range = to_jax([by_phase(fields[k]) for k in ("T", "p", "status", "in_range")])
     phases = State(model, T, p, fields.pop("phase_v"), fields.pop("x"), status, in_range)
+    warn_of_caveats(model, [EQUILIBRIUM], T, p, phases.x, phases.v, outcome.n_phases)
     return {"phases": phases, **fields}

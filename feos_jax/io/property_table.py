@@ -19,7 +19,8 @@ from feos_jax.equilibrium.flash import solve_flash
 from feos_jax.equilibrium.result import Equilibrium, published
 from feos_jax.io.errors import InputError
 from feos_jax.models.model import Model
-from feos_jax.properties.arguments import broadcast, report, warn_of_purpose
+from feos_jax.properties.arguments import broadcast, report, warn, warn_of_purpose
+from feos_jax.properties.caveats import collected_caveats
 from feos_jax.status import FeosWarning, Status
 
 FORMAT_VERSION = 1
@@ -214,7 +215,10 @@ def export_table(
     Returns:
         The `Status` of each point, by T, p and composition.
     """
-    status, in_range = write_table(Path(path), model, T, p, z, progress=lambda _: None)
+    with collected_caveats() as caveats:
+        status, in_range = write_table(Path(path), model, T, p, z, progress=lambda _: None)
+    for caveat in caveats:
+        warn(f"caveat: {caveat}")
     warn_of_purpose(model)
     report("export_table", model, status, in_range)
     return status

@@ -19,6 +19,7 @@ from feos_jax.properties import specification as spec
 from feos_jax.properties.arguments import broadcast, check_choice, report, specified
 from feos_jax.properties.batch import Indexable, Move, MoveModel
 from feos_jax.properties.carried import Carried
+from feos_jax.properties.caveats import warn_of_caveats
 from feos_jax.properties.density import LIQUID, STABLE, VAPOR, Phase
 from feos_jax.properties.formulas import Point
 
@@ -108,6 +109,7 @@ class State(Indexable):
         known = self.__dict__.setdefault("_known", self._point._asdict())
         missing = tuple(sorted(set(names) - set(known)))
         computed = self._compute(missing) if missing else {}
+        warn_of_caveats(self.model, names, self.T, self.p, self.x, self.v)
         # A traced value may belong to a loop or branch that ends before this state does.
         known.update(computed if not is_traced(computed) else {})
         return {name: computed[name] if name in computed else known[name] for name in names}

@@ -82,7 +82,9 @@ def test_failed_points_are_nan_with_a_status(tmp_path):
     with pytest.warns(fj.FeosWarning, match="export_table, 12 points: 6 failed") as caught:
         status = fj.export_table(tmp_path / "t.h5", WET, T=T, p=[5e6, 1e300], z=Z)
     table = read(tmp_path / "t.h5")
-    assert len(caught) == 1
+    caveats = [str(w.message) for w in caught if str(w.message).startswith("caveat")]
+    assert len(caught) == 1 + len(caveats)
+    assert sum("too light" in text for text in caveats) == 1
     assert_array_equal(table["status"], status)
     for name in ("h", "d_h_dT", "d_s_dz", "d_x_dp"):
         assert np.isnan(table[name][:, 1]).all()
