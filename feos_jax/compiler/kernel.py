@@ -10,11 +10,11 @@ from jax import Array
 from jax.custom_batching import custom_vmap
 
 from feos_jax.compiler.arrays import is_traced, namespace
-from feos_jax.compiler.blocks import run_in_blocks
 from feos_jax.compiler.cpu.threads import fill
 from feos_jax.compiler.devices import current_mesh, current_platform
 from feos_jax.compiler.primitive import at_points
 from feos_jax.compiler.program import Kernel, machine_code, trace
+from feos_jax.compiler.xla.blocks import run_in_blocks
 
 
 def run(kernel: Kernel, arrays: Sequence[Any]) -> Any:

@@ -10,7 +10,8 @@ from jax.extend.core import Primitive
 from jax.interpreters import mlir
 from jax.sharding import NamedSharding, PartitionSpec
 
-from feos_jax.compiler.program import Kernel, machine_code, trace, vectorized_loop
+from feos_jax.compiler.program import Kernel, machine_code, trace
+from feos_jax.compiler.xla.loop import vectorized_loop
 
 _at_points = Primitive("at_points")
 _at_points.multiple_results = True

@@ -15,6 +15,7 @@ from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 from jax.tree_util import Partial
 
 from feos_jax.compiler.arithmetic import REPLACEMENTS
+from feos_jax.compiler.survey import apply
 
 
 def stage(function: Partial, *known: Any, rest: Sequence[Any]) -> Partial:
@@ -91,7 +92,6 @@ def _run(
         elif primitive.name in REPLACEMENTS and jnp.result_type(*inputs).kind == "f":
             outputs = [REPLACEMENTS[primitive.name](*inputs, **options)]
         else:
-            outputs = primitive.bind(*inputs, **primitive.get_bind_params(options))
-            outputs = outputs if primitive.multiple_results else [outputs]
+            outputs = apply(operation, *inputs)
         values.update(zip(operation.outvars, outputs, strict=True))
     return [read(atom) for atom in wanted]

@@ -1,8 +1,7 @@
 """Walks a traced program and writes it down number by number."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -13,6 +12,7 @@ from feos_jax.compiler.cpu import scalars as s
 from feos_jax.compiler.cpu.code import Code, Untranslatable, Value, kind_of, varies
 from feos_jax.compiler.cpu.control import Subroutine, for_each, if_any, while_any
 from feos_jax.compiler.cpu.operations import RULES, Values, choose, constants, each, values
+from feos_jax.compiler.survey import CALLS, Survey
 
 # Sizes of programs, in the numbers that they compute.
 _WORTH_A_BRANCH = 60
@@ -21,13 +21,6 @@ _LONGEST_UNROLLED_SCAN = 1500
 _LONGEST_UNROLLED_COUNT = 100_000  # most of such a loop folds away once its counter is known
 _MOST_UNROLLED_STEPS = 20
 _WIDEST_SUBROUTINE = 500  # numbers in and out; LLVM takes minutes over thousands
-_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
-_FREE = frozenset(
-    """
-    broadcast_in_dim concatenate convert_element_type iota pad reshape slice split squeeze stack
-    stop_gradient transpose unstack
-    """.split()  # noqa: SIM905
-)
 
 
 def flat(arrays: Sequence[Values]) -> list[Value]:
@@ -44,37 +37,14 @@ def _type(variable: Any) -> Any:
     return variable.aval
 
 
-def _inner_programs(operation: JaxprEqn) -> Iterator[Jaxpr]:
-    for parameter in operation.params.values():
-        for inner in parameter if isinstance(parameter, tuple) else [parameter]:
-            if isinstance(inner, ClosedJaxpr):
-                yield inner.jaxpr
-
-
 class Translator:
     """Its methods take the mask of the lanes that need a result."""
 
     def __init__(self, code: Code, program: Jaxpr) -> None:
         self.code = code
         self._subroutines: dict[Any, Subroutine] = {}
-        self._callers: Counter[Jaxpr] = Counter()
-        self._sizes: dict[Jaxpr, float] = {}
-        self.has_loops = self._measure(program) == math.inf
-
-    def _measure(self, program: Jaxpr) -> float:
-        """Infinite with a loop of unknown length. Counts the callers on the way."""
-        self._callers[program] += 1
-        if program not in self._sizes:
-            size = 0.0
-            for operation in program.eqns:
-                name, inner = operation.primitive.name, list(_inner_programs(operation))
-                if inner:
-                    repeats = math.inf if name == "while" else operation.params.get("length") or 1
-                    size += repeats * (1e-9 + sum(map(self._measure, inner)))
-                elif name in RULES and name not in _FREE:
-                    size += _type(operation.outvars[0]).size
-            self._sizes[program] = size
-        return self._sizes[program]
+        self._survey = Survey(program)
+        self.has_loops = self._survey.sizes[program] == math.inf
 
     def run(self, mask: Value, program: ClosedJaxpr, arguments: Sequence[Values]) -> list[Values]:
         jaxpr = program.jaxpr
@@ -91,8 +61,8 @@ class Translator:
 
     def _apply(self, mask: Value, operation: JaxprEqn, operands: list[Values]) -> Sequence[Any]:
         name, options = operation.primitive.name, operation.params
-        if name in _CALLS:
-            return self._call(mask, options[_CALLS[name]], operands)
+        if name in CALLS:
+            return self._call(mask, options[CALLS[name]], operands)
         if name in ("cond", "scan", "while"):
             return getattr(self, f"_{name}")(mask, operands, **options)
         if name == "custom_linear_solve":
@@ -116,9 +86,9 @@ class Translator:
         return results if operation.primitive.multiple_results else [results]
 
     def _call(self, mask: Value, program: ClosedJaxpr, operands: list[Values]) -> list[Values]:
-        size = self._sizes[program.jaxpr]
+        size = self._survey.sizes[program.jaxpr]
         width = sum(map(varies, flat(operands))) + sum(aval.size for aval in program.out_avals)
-        is_reused = size >= _WORTH_A_SUBROUTINE and self._callers[program.jaxpr] > 1
+        is_reused = size >= _WORTH_A_SUBROUTINE and self._survey.callers[program.jaxpr] > 1
         if size < math.inf and (not is_reused or width > _WIDEST_SUBROUTINE):
             return self.run(mask, program, operands)
         # A constant scalar is more often an option that callers differ in than a coefficient.
@@ -145,7 +115,7 @@ class Translator:
             return self.run(mask, branches[int(index)], arguments)
 
         def follow(k: int, branch: ClosedJaxpr) -> list[Values]:
-            if self._sizes[branch.jaxpr] < _WORTH_A_BRANCH:
+            if self._survey.sizes[branch.jaxpr] < _WORTH_A_BRANCH:
                 return self.run(mask, branch, arguments)
             taken = s.both(code, mask, s.equal(code, index, float(k)))
             results = if_any(code, taken, lambda: flat(self.run(taken, branch, arguments)))
@@ -215,7 +185,7 @@ class Translator:
         carried, stacked = flat(start), []
         longest = _LONGEST_UNROLLED_SCAN if columns else _LONGEST_UNROLLED_COUNT
         if length > _MOST_UNROLLED_STEPS or (
-            length > 1 and length * self._sizes[jaxpr.jaxpr] > longest
+            length > 1 and length * self._survey.sizes[jaxpr.jaxpr] > longest
         ):
             carried, stacks = for_each(self.code, length, step, carried, columns)
             stacked = list(map(list, zip(*stacks, strict=True))) or [[]] * length

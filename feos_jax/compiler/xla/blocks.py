@@ -15,7 +15,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from feos_jax.compiler import store
 from feos_jax.compiler.devices import AXIS, current_mesh, current_platform
 from feos_jax.compiler.primitive import at_points
-from feos_jax.compiler.program import Kernel, Outputs, Types, trace, vectorized_loop
+from feos_jax.compiler.program import Kernel, Outputs, Types, trace
+from feos_jax.compiler.xla.loop import block_size, vectorized_loop
 
 
 def _block_types(kernel: Kernel, types: Types, count: int) -> list[Any]:
@@ -31,7 +32,7 @@ def _compile(kernel: Kernel, types: Types, platform: str) -> tuple[Any, Outputs]
         outputs = trace(kernel.function, types).outputs
         loop = partial(vectorized_loop, kernel, platform)
         run = jax.jit(lambda counts, *arrays: loop(counts[0], *arrays))
-        arrays = _block_types(kernel, types, outputs.block(platform))
+        arrays = _block_types(kernel, types, block_size(outputs, platform))
         return store.Executable(run.lower(np.zeros(1, np.int64), *arrays).compile()), outputs
 
     executable, outputs = store.fetch((kernel, types, platform), build)
@@ -55,7 +56,7 @@ def _compile_sharded(
         in_shardings=[NamedSharding(mesh, spec) for spec in specs],
         out_shardings=NamedSharding(mesh, whole if mesh.is_multi_process else split),
     )
-    arrays = _block_types(kernel, types, outputs.block(platform) * mesh.size)
+    arrays = _block_types(kernel, types, block_size(outputs, platform) * mesh.size)
     return run.lower(jax.ShapeDtypeStruct((mesh.size,), np.int64), *arrays).compile(), outputs
 
 
@@ -67,7 +68,11 @@ def run_in_blocks(kernel: Kernel, arrays: Sequence[np.ndarray]) -> Any:
         if mesh
         else _compile(kernel, types, platform)
     )
-    count, block, devices = kernel.count(arrays), outputs.block(platform), mesh.size if mesh else 1
+    count, block, devices = (
+        kernel.count(arrays),
+        block_size(outputs, platform),
+        mesh.size if mesh else 1,
+    )
     results = outputs.empty(count)
     rounds = max(1, -(-count // (block * devices)))
     length = max(1, -(-count // (rounds * devices)))  # so that every device gets as many points

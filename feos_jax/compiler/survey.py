@@ -1,0 +1,60 @@
+"""How large each part of a traced program is, and how often it is called."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
+
+# The operations that only call a program, and the parameter that holds it.
+CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
+_FREE = frozenset(
+    """
+    broadcast_in_dim concatenate convert_element_type iota pad reshape slice split squeeze stack
+    stop_gradient transpose unstack
+    """.split()  # noqa: SIM905
+)
+
+
+def apply(operation: JaxprEqn, *inputs: Any) -> Sequence[Any]:
+    """The results of one operation of a traced program, on other inputs."""
+    primitive = operation.primitive
+    outputs = primitive.bind(*inputs, **primitive.get_bind_params(operation.params))
+    return outputs if primitive.multiple_results else [outputs]
+
+
+def _inner_programs(operation: JaxprEqn) -> Iterator[Jaxpr]:
+    for parameter in operation.params.values():
+        for inner in parameter if isinstance(parameter, tuple) else [parameter]:
+            if isinstance(inner, ClosedJaxpr):
+                yield inner.jaxpr
+
+
+class Survey:
+    """A size counts the numbers computed, and is infinite with a loop of unknown length."""
+
+    def __init__(self, program: Jaxpr) -> None:
+        self.callers: Counter[Jaxpr] = Counter()
+        self.sizes: dict[Jaxpr, float] = {}
+        self.measure(program)
+
+    def measure(self, program: Jaxpr) -> float:
+        """Counts as one more call of the program."""
+        self.callers[program] += 1
+        if program not in self.sizes:
+            size = 0.0
+            for operation in program.eqns:
+                for inner in _inner_programs(operation):
+                    self.measure(inner)
+                size += self.size_of(operation)
+            self.sizes[program] = size
+        return self.sizes[program]
+
+    def size_of(self, operation: JaxprEqn) -> float:
+        name, inner = operation.primitive.name, list(_inner_programs(operation))
+        if inner:
+            repeats = math.inf if name == "while" else operation.params.get("length") or 1
+            return repeats * (1e-9 + sum(self.sizes[program] for program in inner))
+        result: Any = operation.outvars[0].aval if operation.outvars else None
+        return 0 if name in _FREE else getattr(result, "size", 0)
