@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from feos_jax.io.encoding import detect_encoding
 from feos_jax.io.errors import Faults, InputError
+from feos_jax.io.formulas import unguarded
 from feos_jax.io.limits import MAX_LINE_CHARACTERS, MAX_TITLE_ROWS, batch_rows
 from feos_jax.io.remedies import remedies
 from feos_jax.io.table import Header, HeaderFinder, Record, Rows, Table, filled_width
@@ -43,7 +44,8 @@ def read_delimited(path: Path, find_header: HeaderFinder, encoding: str | None) 
             headers = {" ": spaced}
     delimiter = max(headers, key=lambda d: (headers[d].score, len(headers[d].names)))
     batches = _batches(path, encoding, delimiter, headers[delimiter])
-    return Table(headers[delimiter].names, batches, notes, point_is_usual=delimiter != ";")
+    names = unguarded(pa.array(headers[delimiter].names, pa.string())).to_pylist()
+    return Table(names, batches, notes, point_is_usual=delimiter != ";")
 
 
 def _lines(file: TextIO) -> Iterator[str]:
@@ -109,7 +111,7 @@ def _batches(path: Path, encoding: str, delimiter: str, header: Header) -> Itera
                         faults.add(row, f"{filled} cells under {width} headers; extra: {extra!r}")
                     cells[:] = (cells + [""] * width)[:width]
             numbers, rows = zip(*batch, strict=True)
-            columns = [pa.array(column, pa.string()) for column in zip(*rows, strict=True)]
+            columns = [unguarded(pa.array(cells, pa.string())) for cells in zip(*rows, strict=True)]
             yield Rows(
                 columns, np.array(numbers), faults, os.lseek(file.fileno(), 0, os.SEEK_CUR) / size
             )

@@ -1,5 +1,6 @@
 """Write a table a batch at a time. A file appears whole or not at all."""
 
+import codecs
 import os
 import re
 import secrets
@@ -14,11 +15,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from feos_jax.io.errors import InputError
+from feos_jax.io.formulas import guarded
 from feos_jax.io.limits import MAX_SHEET_ROWS
 from feos_jax.io.numbers import PLAIN_NUMBER, is_text
 
-# What a spreadsheet would run on opening a CSV file. Signed numbers and a lone dash are not.
-_FORMULA = r"^(\s*(?:[=@].|[+-][A-Za-z=@]|[+-].*[(|!]|[+-][0-9.]+[+*/-]))"
+_BLOCK = 1 << 20
 
 
 class Writer(Protocol):
@@ -53,13 +54,16 @@ class DelimitedWriter:
 
     def _write_lines(self, columns: list[pa.Array]) -> None:
         lines = pc.binary_join_element_wise(*map(self._cells, columns), self._delimiter)
-        self._file.write("\n".join([*lines.to_pylist(), ""]).encode())
+        self._emit("\n".join([*lines.to_pylist(), ""]))
+
+    def _emit(self, text: str) -> None:
+        self._file.write(text.encode())
 
     def _cells(self, column: pa.Array) -> pa.Array:
         text = as_text(column)
         if pa.types.is_primitive(column.type):
             return text
-        text = pc.replace_substring_regex(text, _FORMULA, r"'\1")
+        text = guarded(text)
         special = pc.match_substring_regex(text, f'["\r\n{self._delimiter}]')
         if not special.true_count:
             return text
@@ -71,6 +75,30 @@ class DelimitedWriter:
 
     def abandon(self) -> None:
         pass
+
+
+class DelimitedFileWriter(DelimitedWriter):
+    """Adds a byte-order mark to a file that is not pure ASCII, or Excel would show °C as Â°C."""
+
+    _marked = False
+
+    def _emit(self, text: str) -> None:
+        if not (self._marked or text.isascii()):
+            _prepend(self._file, codecs.BOM_UTF8)
+            self._marked = True
+        super()._emit(text)
+
+
+def _prepend(file: BinaryIO, start: bytes) -> None:
+    size = file.tell()
+    for position in reversed(range(0, size, _BLOCK)):
+        file.seek(position)
+        block = file.read(min(_BLOCK, size - position))
+        file.seek(position + len(start))
+        file.write(block)
+    file.seek(0)
+    file.write(start)
+    file.seek(0, os.SEEK_END)
 
 
 class ParquetWriter:
@@ -162,8 +190,8 @@ def _cells(sheet: Any, column: pa.Array, numeric: bool) -> Iterator[Any]:
 
 
 _WRITERS: dict[str, Callable[[BinaryIO], Writer]] = {
-    ".csv": DelimitedWriter,
-    ".tsv": partial(DelimitedWriter, delimiter="\t"),
+    ".csv": DelimitedFileWriter,
+    ".tsv": partial(DelimitedFileWriter, delimiter="\t"),
     ".xlsx": WorkbookWriter,
     ".parquet": ParquetWriter,
 }
@@ -187,7 +215,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
         raise InputError(f"cannot write {path}: it is read-only, or not a file")
     try:
-        file = draft.open("xb")
+        file = draft.open("x+b")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     try:

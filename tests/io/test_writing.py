@@ -1,4 +1,6 @@
+import codecs
 import csv
+import io
 
 import openpyxl
 import pyarrow as pa
@@ -7,7 +9,9 @@ import pytest
 
 from feos_jax.io import writing
 from feos_jax.io.errors import InputError
-from feos_jax.io.writing import open_writer
+from feos_jax.io.reading import open_table
+from feos_jax.io.table import ReadOptions
+from feos_jax.io.writing import DelimitedWriter, open_writer
 
 TEXTS = ["007", "=1+1", 'a,"b"\nc', "-5", "1.10", "#N/A"]
 BATCH = pa.record_batch(
@@ -51,3 +55,51 @@ def test_failure_leaves_the_old_file_alone(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="limited to 10 rows"):
         write(path, 2)
     assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "old")]
+
+
+FORMULAS = [
+    *("-$A$1", "+ A1", "-1&A1", "-1^A1", "-1%/M3", "-1 +A1", "-1<A1", '-"a"', "-{1}", "--A1"),
+    *("+é", "-_x", "-.5*A1", "@SUM(A1)", " =A1", "\t=A1", "\u00a0=A1", "=\nA1", "-1\n+A1"),
+    *("\uff1dA1", "'=A1", "''-A1"),
+]
+HARMLESS = [
+    *("-5", "+5", "-.5", "-1.5e-3", "-1,5", "-1 234,5", "-5 °C", "-5kJ/mol", "-40 J/mol/K"),
+    *("-10%", "-", "--", "a=b", "'tis", "'-5"),
+]
+
+
+@pytest.mark.parametrize(("name", "delimiter"), [("out.csv", ","), ("out.tsv", "\t")])
+def test_all_that_starts_like_a_formula_is_guarded_and_reads_back(tmp_path, name, delimiter):
+    texts, path = FORMULAS + HARMLESS, tmp_path / name
+    with open_writer(path) as writer:
+        writer.write(pa.record_batch({"-$A$1": texts, "x_CO2": [1] * len(texts)}), [])
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        written = [row[0] for row in csv.reader(file, delimiter=delimiter)]
+    assert written == ["'-$A$1", *(f"'{text}" for text in FORMULAS), *HARMLESS]
+    with open_table(path, (), ReadOptions()) as table:
+        (rows,) = table.batches
+    assert (table.names[0], rows.columns[0].to_pylist()) == ("-$A$1", texts)
+
+
+def test_a_workbook_holds_no_formula(tmp_path):
+    with open_writer(tmp_path / "out.xlsx") as writer:
+        writer.write(pa.record_batch({"=A1": FORMULAS}), [0])
+    (cells,) = openpyxl.load_workbook(tmp_path / "out.xlsx").active.columns
+    assert [(cell.value, cell.data_type) for cell in cells] == [
+        (t, "s") for t in ["=A1", *FORMULAS]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "last", "mark"),
+    [("T_C", "5", b""), ("T (°C)", "5 °C", codecs.BOM_UTF8), ("T_C", "5 °C", codecs.BOM_UTF8)],
+)
+def test_only_a_file_beyond_ascii_has_a_byte_order_mark(tmp_path, monkeypatch, header, last, mark):
+    monkeypatch.setattr(writing, "_BLOCK", 4)
+    stream = io.BytesIO()
+    with open_writer(tmp_path / "out.csv") as writer:
+        for each in (writer, DelimitedWriter(stream)):
+            for cell in ("123456789", last, "0"):
+                each.write(pa.record_batch({header: [cell]}), [])
+    assert stream.getvalue() == f"{header}\n123456789\n{last}\n0\n".encode()
+    assert (tmp_path / "out.csv").read_bytes() == mark + stream.getvalue()
