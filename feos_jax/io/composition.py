@@ -14,6 +14,8 @@ from feos_jax.parameters.components import canonical_name, known_components, mol
 
 WATER = "H2O"
 SUM_TOLERANCE = 0.01 + 1e-9  # three thirds, each rounded to 0.33, still pass
+# Tables list these as traces, as in `He (ppm)`, so such a column is named and does not stop a run.
+_TRACES = r"Ar|He|SO2|C3H8|[ni]C\d+H\d+"
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,10 @@ class Composition:
                     f"({', '.join(known_components())}); rename it, "
                     f"or {remedies().skip_column.format(column=column.name)}"
                 )
-            if component not in named:
+            if component not in named and usable and re.fullmatch(_TRACES, component):
+                advice = remedies().read_as_amount
+                self.notes.append(f"Column {column.name!r} was not read as an amount; {advice}.")
+            elif component not in named:
                 raise InputError(
                     f"column {column.name!r} has no usable unit: name it x_{component}, "
                     f"{component}_mol%, {component}_wt% or m_{component}, or "

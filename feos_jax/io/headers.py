@@ -7,7 +7,7 @@ from enum import Enum
 from functools import partial
 
 from feos_jax.io import units
-from feos_jax.io.units import Dimension, Unit, plain
+from feos_jax.io.units import AmbiguousUnitError, Dimension, Unit, plain
 from feos_jax.parameters.components import canonical_name
 
 
@@ -30,6 +30,19 @@ _caloric = partial(Quantity, positive=False, needs_unit=True)
 ENTHALPY = _caloric("h", ("molar enthalpy", "enthalpy", "h"), units.MOLAR_ENERGY)
 ENERGY = _caloric("u", ("internal energy", "u"), units.MOLAR_ENERGY)
 ENTROPY = _caloric("s", ("molar entropy", "entropy", "s"), units.MOLAR_ENTROPY)
+# Not "quality" or "VF", which as often head a grade or a share of the volume.
+VAPOR_FRACTION = Quantity(
+    "vapor_fraction",
+    tuple(
+        f"{vapor}{basis} {fraction}"
+        for vapor in ("vapor", "vapour")
+        for basis in ("", " mole", " molar")
+        for fraction in ("fraction", "frac")
+    ),
+    units.MOLAR_SHARE,
+    positive=False,
+    needs_unit=True,
+)
 
 
 class Basis(Enum):
@@ -40,7 +53,7 @@ class Basis(Enum):
 
 @dataclass(frozen=True)
 class Measure:
-    """A header that names a quantity. `unit` is None if `unit_text` is empty or no such unit."""
+    """A header that names a quantity. `unit` is None unless `unit_text` is one of its units."""
 
     quantity: Quantity
     unit_text: str
@@ -49,7 +62,16 @@ class Measure:
 
     @property
     def unit(self) -> Unit | None:
-        return self.quantity.dimension.unit(self.unit_text)
+        return None if self.ambiguity else self.quantity.dimension.unit(self.unit_text)
+
+    @property
+    def ambiguity(self) -> str:
+        """Why the unit has two readings, if it has."""
+        try:
+            self.quantity.dimension.unit(self.unit_text)
+        except AmbiguousUnitError as error:
+            return str(error)
+        return ""
 
 
 @dataclass(frozen=True)
@@ -62,8 +84,10 @@ class Amount:
     known: bool = True
 
 
-_MEASURED = r"\b(measured|meas|observed|obs|experimental|exp)\b"
+_MEASURED = r"(?i)\b(measured|meas|observed|obs|experimental|exp)\b"
 _OF_A_PHASE = r"phase\d+_"  # results of a flash, which are not the fluid's composition
+_MOLARITY = r"[mnu\u03bc]?M"  # in this letter case; m is molality, and mm a length
+_ALSO_WORDS = ("Ar", "He")  # AR is an aspect ratio, HE an excess enthalpy, and Mar a month
 _MOLE, _MASS, _FRACTION = "(mole?|molar)", "(wt|weight|mass|w)", "(frac|fraction)"
 _AMOUNT_UNITS = {
     rf"([xyz] ?)?{_MOLE} ?%|[xyz] ?%": (Basis.MOLE, 0.01),
@@ -86,19 +110,23 @@ def _words(header: str) -> str:
 
 
 def amount_unit(text: str) -> tuple[Basis, float] | None:
-    """The basis and the scale of a unit such as `wt%`."""
+    """The basis and the scale of a unit such as `wt%`. M is molarity, which is none of them."""
+    return None if _words(text) == "M" else _amount_unit_in_any_case(text)
+
+
+def _amount_unit_in_any_case(text: str) -> tuple[Basis, float] | None:
     words = _words(text).lower().strip("/- ")
     return next((unit for form, unit in _AMOUNT_UNITS.items() if re.fullmatch(form, words)), None)
 
 
 def parse_measure(header: str, quantities: Sequence[Quantity]) -> Measure | None:
-    text, measured = re.subn(_MEASURED, "", _words(header).lower())
+    text, measured = re.subn(_MEASURED, "", _words(header))
     text = " ".join(text.split())
     for quantity in quantities:
         for alias in quantity.aliases:
-            if not text.startswith(alias):
+            if text[: len(alias)].lower() != alias:
                 continue
-            rest = text.removeprefix(alias)
+            rest = text[len(alias) :]  # in its own case, which tells Mbar from mbar
             bracketed = re.fullmatch(rf"(?i){alias}[ _]*[(\[].*[)\]]", plain(header)) is not None
             measure = Measure(quantity, rest.strip(" /-"), bool(measured), bracketed)
             # Joined forms count only where they are customary: TK, TC, Pbar, but not Tc or pc.
@@ -128,14 +156,18 @@ def parse_amount(header: str) -> Amount | None:
 
     for name, rest in readings:
         if component := canonical_name(name):
-            if rest == ["M"] and name == component:  # molarity, where letter case is kept
+            if component in _ALSO_WORDS and name != component and not _says_amount(rest, words):
+                continue
+            keeps_case = name == component or not name.isupper()
+            if keeps_case and re.fullmatch(_MOLARITY, " ".join(rest)):
                 return Amount(component, None)
-            if unit := amount_unit(" ".join(rest)):
+            if unit := _amount_unit_in_any_case(" ".join(rest)):
                 return Amount(component, *unit)
             if not rest or _is_unusable_unit(" ".join(rest)):
                 return Amount(component, None)
     for name, rest in readings[: len(words)]:
-        if (unit := amount_unit(" ".join(rest))) and _is_substance(name, rest, words):
+        unit = _amount_unit_in_any_case(" ".join(rest))
+        if unit and _is_substance(name, rest, words):
             return Amount(name, *unit, known=False)
     return None
 
@@ -146,8 +178,16 @@ def resembles_amount(header: str) -> bool:
         return False
     words = _words(header).split()
     if any(map(canonical_name, words)):
-        return any(map(amount_unit, words))
+        return any(map(_amount_unit_in_any_case, words))
     return bool(re.fullmatch("x_[a-z]{4,}", header))
+
+
+def _says_amount(unit: list[str], words: list[str]) -> bool:
+    """Tell `x_ar`, `XAR` and `AR mol%` from `AR`, `Mar` and `HE (m)`."""
+    text = " ".join(unit).lower()
+    if len(text) > 1:
+        return amount_unit(text) is not None
+    return text == "x" or (len(words) > 1 and text == words[0].lower())
 
 
 def _is_substance(name: str, unit: list[str], words: list[str]) -> bool:
@@ -168,23 +208,33 @@ def header_score(cells: Sequence[str], quantities: Sequence[Quantity]) -> int:
 
     def counts(cell: str) -> bool:
         if measure := parse_measure(cell, quantities):
-            return not measure.unit_text or measure.bracketed or measure.unit is not None
+            return not measure.unit_text or measure.bracketed or _has_unit(measure)
         amount = parse_amount(cell)
         return amount is not None and amount.known
 
     return sum(counts(cell) for cell in cells if len(cell) < 80 and re.search(r"[^\W\deE]", cell))
 
 
+def _has_unit(measure: Measure) -> bool:
+    return bool(measure.unit or measure.ambiguity)
+
+
+def _in_unit(quantity: Quantity, text: str) -> Measure:
+    return Measure(quantity, _words(text), measured=False, bracketed=False)
+
+
 def is_unit(text: str, quantities: Sequence[Quantity]) -> bool:
-    known = amount_unit(text) or any(q.dimension.unit(_words(text)) for q in quantities)
-    return bool(known) or text in ("-", "%")
+    if text in ("-", "%") or _amount_unit_in_any_case(text):
+        return True
+    # A blank or a 1 would do for a vapour fraction, but makes no row a row of units.
+    return any(_has_unit(_in_unit(q, text)) for q in quantities if q is not VAPOR_FRACTION)
 
 
 def with_unit(header: str, unit: str, quantities: Sequence[Quantity]) -> str:
     """A header joined with its cell in a row of units, unless that says nothing new."""
     measure, amount = parse_measure(header, quantities), parse_amount(header)
     if measure and measure.unit:
-        repeated = measure.unit == measure.quantity.dimension.unit(_words(unit))
+        repeated = measure.unit == _in_unit(measure.quantity, unit).unit
     elif amount and amount.basis:
         percent = unit == "%" and amount.scale != 1
         repeated = percent or amount_unit(unit) == (amount.basis, amount.scale)

@@ -36,7 +36,7 @@ class _Number(Dimension):
     def unit(self, text: str) -> Unit | None:
         if text == "%" or (amount_unit(text) == amount_unit("mol%")):
             return Unit(0.01)
-        return {"": self.bare, "1": Unit(), "fraction": Unit()}.get(text)
+        return {"": self.bare, "1": Unit(), "fraction": Unit()}.get(text.lower())
 
 
 _NUMBER = _Number("1", ("fraction", "percent"))

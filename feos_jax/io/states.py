@@ -23,7 +23,7 @@ from feos_jax.io.headers import (
 from feos_jax.io.numbers import Numbers, decimal_marks, is_text, read_numbers
 from feos_jax.io.remedies import option, remedies
 from feos_jax.io.table import ReadOptions, Rows, Table
-from feos_jax.io.units import Unit
+from feos_jax.io.units import AmbiguousUnitError, Unit
 
 _TOTALS = r"^\s*(grand )?(totals?|sum):?\s*$"
 _AGREEMENT = 2e-3  # between two columns of one quantity; 273 for 273.15 passes
@@ -81,6 +81,8 @@ class ColumnReader:
         for name, measure in doubts:
             if measure.quantity.name not in self.measures:
                 self._doubt(name, measure)
+            elif measure.ambiguity:
+                self.notes.append(f"Column {name!r} was not read: {measure.ambiguity}.")
         self.amounts = amounts
 
     def _check_options(self, quantities: Sequence[Quantity]) -> None:
@@ -122,9 +124,12 @@ class ColumnReader:
         """Refuse a column that is surely the quantity; mention one like `p_kind`, which may be."""
         symbol, example = measure.quantity.name, measure.quantity.dimension.examples[0]
         lacks = f"{measure.unit_text!r} is no unit of {symbol}" if measure.unit_text else "no unit"
-        if measure.quantity.needs_unit or (measure.unit_text and not measure.bracketed):
-            self.notes.append(f"Column {name!r} was not read: {lacks}.")
+        is_sure = measure.ambiguity or measure.bracketed or not measure.unit_text
+        if measure.quantity.needs_unit or not is_sure:
+            self.notes.append(f"Column {name!r} was not read: {measure.ambiguity or lacks}.")
             return
+        if measure.ambiguity:
+            raise InputError(f"column {name!r}: {measure.ambiguity}")
         raise InputError(
             f"column {name!r}: {lacks}. Name it like {symbol}_{example}, or "
             + remedies().unit_or_skip.format(column=name, setting=f"{name}={example}")
@@ -227,7 +232,10 @@ def _report(rows: Rows, name: str, numbers: Numbers) -> None:
 
 
 def _in_unit(column: MeasureColumn, value: float, suffix: str) -> float:
-    unit = column.quantity.dimension.unit(suffix)
+    try:
+        unit = column.quantity.dimension.unit(suffix)
+    except AmbiguousUnitError as error:
+        raise ValueError(f"has no sure unit: {error}") from None
     if unit is None:
         raise ValueError("is not a number")
     return column.unit.from_si(unit.to_si(value))
