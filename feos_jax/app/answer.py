@@ -29,6 +29,8 @@ _LABELS = {
     "s": ("Entropy", "J/(mol K)"),
     "a": ("Helmholtz energy", "J/mol"),
     "g": ("Gibbs energy", "J/mol"),
+    "speed_of_sound": ("Speed of sound", "m/s"),
+    "is_liquid": ("Liquid", ""),
     "excess_internal_energy": ("Excess internal energy", "J/mol"),
     "excess_enthalpy": ("Excess enthalpy", "J/mol"),
     "excess_entropy": ("Excess entropy", "J/(mol K)"),
@@ -70,6 +72,8 @@ def rows(name: str, *points: Any) -> list[Row]:
     column, (label, unit) = COLUMNS[name], _LABELS[name]
     with np.errstate(over="ignore"):
         values = column.convert(np.array([getattr(point, column.attribute) for point in points]))
+    if values.dtype == bool:
+        return [Row(label, ["yes" if value else "no" for value in values])]
     if values.ndim > 1:
         by_component = zip(points[0].model.components, values.T, strict=True)
         return [Row(f"{label}, {c}", list(map(number, row)), unit) for c, row in by_component]

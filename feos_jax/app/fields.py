@@ -8,7 +8,16 @@ import numpy as np
 
 import feos_jax as fj
 from feos_jax.io.errors import InputError
-from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity
+from feos_jax.io.headers import (
+    DENSITY,
+    ENTHALPY,
+    ENTROPY,
+    PRESSURE,
+    TEMPERATURE,
+    VAPOR_FRACTION,
+    VOLUME,
+    Quantity,
+)
 from feos_jax.io.numbers import parse_number, split_number
 from feos_jax.io.table import ReadOptions
 from feos_jax.jobs.request import Request, amount_cell, amount_texts
@@ -28,6 +37,9 @@ FIELDS = {
     "T": Field("Temperature", ("400 °C", "673.15 K"), (TEMPERATURE,)),
     "p": Field("Pressure", ("40 MPa", "2 kbar"), (PRESSURE,)),
     "v": Field("Molar volume or density", ("60 cm3/mol", "0.8 g/cm3"), (VOLUME, DENSITY)),
+    "h": Field("Enthalpy", ("-5 kJ/mol", "2000 J/mol"), (ENTHALPY,)),
+    "s": Field("Entropy", ("-40 J/(mol K)", "0.01 kJ/mol/K"), (ENTROPY,)),
+    "vapor_fraction": Field("Vapour fraction, of the moles", ("0.5", "50 %"), (VAPOR_FRACTION,)),
 }
 
 
@@ -78,10 +90,12 @@ def read_value(name: str, field: Field, text: str) -> tuple[Quantity, float]:
     """The quantity that the unit stands for, and its SI value."""
     digits, spelling = split_number(text) or ("", "")
     for quantity in field.quantities:
-        if unit := quantity.dimension.unit(spelling):
-            break
+        with blaming(name):
+            if digits and (unit := quantity.dimension.unit(spelling)):
+                break
     else:
-        message = f"{field.label} needs a number and a unit, such as {' or '.join(field.examples)}"
+        needed = "a number" if quantity is VAPOR_FRACTION else "a number and a unit"
+        message = f"{field.label} needs {needed}, such as {' or '.join(field.examples)}"
         raise FieldError(name, f"{message}, not {text!r}" if text else message)
     try:
         value = unit.to_si(parse_number(digits, None if "," in digits else "."))
@@ -91,6 +105,8 @@ def read_value(name: str, field: Field, text: str) -> tuple[Quantity, float]:
         raise FieldError(name, f"{field.label}: {text!r} is too large")
     if quantity.positive and value <= 0:
         raise FieldError(name, f"{field.label}: {text!r} is not above {unit.from_si(0.0):g}")
+    if quantity is VAPOR_FRACTION and not 0 <= value <= 1:
+        raise FieldError(name, f"{field.label}: {text!r} is not between 0 and 1, or 0 and 100 %")
     return quantity, value
 
 

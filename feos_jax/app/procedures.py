@@ -19,6 +19,10 @@ _ENERGY_ZERO = (
     "Energies and entropies count from the model's reference state, without heats of formation: "
     "compare them only between states of one composition."
 )
+_SOUND = (
+    "The whole fluid's speed of sound is that of slow waves, in which the phases stay in "
+    "equilibrium. It can be far below that of each phase."
+)
 
 Point = TypeVar("Point", fj.State, fj.Equilibrium, fj.Homogenization)
 
@@ -55,7 +59,7 @@ def _one_phase(fluid: Fluid, main: tuple[str, ...], more: tuple[str, ...] = ()) 
             "This fluid is not stable as one phase. The numbers are those of the single phase; "
             "Liquid–vapour equilibrium finds the stable ones."
         )
-    details = table({"Fluid": state}, *more, *_STATE, "Z", "x")
+    details = table({"Fluid": state}, *more, *_STATE, "Z", "is_liquid", "x")
     notes = [_ENERGY_ZERO] if set(main) & {"u", "h", "s", "a", "g", "mu"} else []
     return Answer(state, headline(state, *main), [details], warnings, notes)
 
@@ -76,11 +80,11 @@ def _molar_volume(fluid: Fluid) -> Answer:
     return replace(answer, tables=[listed, *answer.tables], notes=[note])
 
 
-def _with_phases(found: fj.Equilibrium, leading: list[Row]) -> Answer:
+def _with_phases(found: fj.Equilibrium, leading: list[Row], whole: tuple[str, ...] = ()) -> Answer:
     count = int(found.n_phases)
     phases = table(
         {f"Phase {index + 1}": found.phases[index] for index in range(count)},
-        *("v", "density", "x", "fugacity"),
+        *("is_liquid", "v", "density", "x", "fugacity"),
     )
     shares = [
         Row(label, [number(100 * share) for share in np.asarray(values)[:count]], "%")
@@ -89,7 +93,8 @@ def _with_phases(found: fj.Equilibrium, leading: list[Row]) -> Answer:
             ("Share of the moles", found.fractions),
         )
     ]
-    tables = [Table(phases.columns, shares + phases.rows), table({"Whole fluid": found}, *_STATE)]
+    overall = table({"Whole fluid": found}, *_STATE, *whole)
+    tables = [Table(phases.columns, shares + phases.rows), overall]
     notes = ["The densest phase comes first."] if count > 1 else []
     return Answer(found, leading, tables, notes=notes)
 
@@ -121,10 +126,16 @@ def _saturation(fluid: Fluid, point: str) -> Answer:
 
 
 def _flash(fluid: Fluid) -> Answer:
-    T, p, v = map(fluid.given.get, ("T", "p", "v"))
-    found = _solved(fj.flash(fluid.eos, T=T, p=p, v=v, z=fluid.x))
-    phases = Row("Phases", [str(int(found.n_phases))])
-    return _with_phases(found, [phases, *headline(found, "p" if p is None else "v")])
+    found = _solved(fj.flash(fluid.eos, z=fluid.x, **fluid.given))  # type: ignore[arg-type]
+    solved_for = [name for name in ("T", "p") if name not in fluid.given] or ["v"]
+    leading = [
+        Row("Phases", [str(int(found.n_phases))]),
+        *headline(found, *solved_for),
+        Row("Vapour fraction", [number(found.vapor_fraction)]),
+    ]
+    answer = _with_phases(found, leading, ("h", "s", "speed_of_sound"))
+    notes = [*answer.notes, *([_SOUND] if found.n_phases > 1 else []), _ENERGY_ZERO]
+    return replace(answer, notes=notes)
 
 
 def _limit(state: fj.State) -> Answer:
@@ -186,6 +197,12 @@ PROCEDURES = {
         _BOUNDARIES,
         {
             **_from_pairs(_flash, "Tp", "Tv"),
+            "T-fraction": Way("Temperature and vapour fraction", ("T", "vapor_fraction"), _flash),
+            "p-fraction": Way("Pressure and vapour fraction", ("p", "vapor_fraction"), _flash),
+            "ph": Way("Pressure and enthalpy", ("p", "h"), _flash),
+            "ps": Way("Pressure and entropy", ("p", "s"), _flash),
+            "Ts": Way("Temperature and entropy", ("T", "s"), _flash),
+            "hs": Way("Enthalpy and entropy", ("h", "s"), _flash),
             "bubble-T": Way("Temperature: bubble point", ("T",), _bubble),
             "bubble-p": Way("Pressure: bubble point", ("p",), _bubble),
             "dew-T": Way("Temperature: dew point", ("T",), _dew),

@@ -21,6 +21,7 @@ from feos_jax.io.errors import InputError
 from feos_jax.io.remedies import advising
 from feos_jax.jobs.inclusions import MAX_INCLUSIONS, Report
 from feos_jax.jobs.ranges import describe_range
+from feos_jax.parameters.resources import read_parameters
 
 MAX_UPLOAD_BYTES = 5_000_000
 _FORM_BYTES = 20_000  # for the fields beside a file
@@ -59,8 +60,10 @@ def local_server(port: int) -> BaseWSGIServer:
 
 
 def _page() -> str:
+    components = read_parameters("components")["components"]
     return render_template(
         "index.html",
+        common_names={formula: entry["aliases"][0] for formula, entry in components.items()},
         models=fj.available_models(),
         describe_range=describe_range,
         procedures=PROCEDURES,

@@ -15,16 +15,21 @@ def flash(
     enthalpy: Annotated[str | None, state_option("--h", "-5kJ/mol")] = None,
     entropy: Annotated[str | None, state_option("--s", "-40J/mol/K")] = None,
     energy: Annotated[str | None, state_option("--u", "-6kJ/mol")] = None,
+    vapor_fraction: Annotated[
+        str | None,
+        state_option("--vapor-fraction", "0.25 or 25%, of the moles", "--vapour-fraction"),
+    ] = None,
     properties: PropertiesOption = None,
 ) -> ExitCode:
-    """Find the stable phases, up to three, at (T, p), (T, v), (p, h), (p, s) or (u, v).
+    """Find the stable phases, up to three, at two conditions.
 
-    The first pair that is given counts. A density may stand for v. A volume or density outside
+    These are the first pair given of (T, p), (T, v), (p, h), (p, s), (u, v), (T, vapor fraction),
+    (p, vapor fraction), (T, s) and (h, s). A density may stand for v. A volume or density outside
     the pair is taken as measured, and deviations are reported.
     """
     return run_job(
         job.flash,
         request,
-        conditions={"h": enthalpy, "s": entropy, "u": energy},
+        conditions={"h": enthalpy, "s": entropy, "u": energy, "vapor_fraction": vapor_fraction},
         properties=properties or (),
     )

@@ -3,7 +3,7 @@
 from feos_jax.io.remedies import Remedies
 
 FLAGS = Remedies(
-    option="--{}".format,
+    option=lambda name: "--" + name.replace("_", "-"),
     skip_column="give --ignore {column!r}",
     unit_or_skip="give --unit {setting!r} or --ignore {column!r}",
     amount_unit_or_skip="give --unit composition=mol%, or --ignore {column!r}",

@@ -68,13 +68,15 @@ COLUMNS: dict[str, Column] = dict(
         _plain("excess_gibbs_energy", "J_per_mol"),
         _plain("excess_internal_energy", "J_per_mol"),
         _plain("excess_helmholtz_energy", "J_per_mol"),
+        _plain("is_liquid", ""),
     ]
 )
 
 
-def property_names(texts: Sequence[str]) -> list[str]:
-    """The properties that options such as `h,cp` or `all` name."""
+def property_names(texts: Sequence[str], anyway: Sequence[str] = ()) -> list[str]:
+    """The properties that options such as `h,cp` or `all` name, but for those written `anyway`."""
     spellings = {name.lower(): [name] for name in COLUMNS} | {"all": list(COLUMNS)}
+    spellings |= {name: [] for name in anyway}
     names = []
     for word in " ".join(texts).lower().replace(",", " ").replace("-", "_").split():
         if word not in spellings:

@@ -10,22 +10,32 @@ import numpy as np
 import feos_jax as fj
 from feos_jax.equilibrium.assemblage import MOST_PHASES
 from feos_jax.io.errors import InputError
-from feos_jax.io.headers import ENERGY, ENTHALPY, ENTROPY
+from feos_jax.io.headers import ENERGY, ENTHALPY, ENTROPY, VAPOR_FRACTION
 from feos_jax.io.remedies import option
 from feos_jax.jobs.calculation import calculate, solved_for, warn_about_equilibria
 from feos_jax.jobs.columns import property_names
-from feos_jax.jobs.conditions import QUANTITIES, choose, measured_volume
+from feos_jax.jobs.conditions import QUANTITIES, Names, choose, measured_volume
 from feos_jax.jobs.phases import phase_results
 from feos_jax.jobs.request import Request, measure_cell
 from feos_jax.jobs.run import Results
 from feos_jax.jobs.sink import Sink
-from feos_jax.jobs.source import open_source
+from feos_jax.jobs.source import Source, open_source
 from feos_jax.jobs.summary import Report, rows_text
 
-# Keywords of fj.flash, by preference.
-_SPECIFICATIONS = (("T", "p"), ("T", "v"), ("p", "h"), ("p", "s"), ("u", "v"))
+# Keywords of fj.flash, by preference. A new pair goes last, so that no table changes its meaning.
+_SPECIFICATIONS = (
+    ("T", "p"),
+    ("T", "v"),
+    ("p", "h"),
+    ("p", "s"),
+    ("u", "v"),
+    ("T", "vapor_fraction"),
+    ("p", "vapor_fraction"),
+    ("T", "s"),
+    ("h", "s"),
+)
 # What can fix a flash, besides the quantities that every job reads.
-_CONDITIONS = {quantity.name: quantity for quantity in (ENTHALPY, ENTROPY, ENERGY)}
+_CONDITIONS = {quantity.name: quantity for quantity in (ENTHALPY, ENTROPY, ENERGY, VAPOR_FRACTION)}
 
 
 def flash(
@@ -36,7 +46,7 @@ def flash(
     properties: Sequence[str] = (),
 ) -> Report:
     """`conditions` holds typed values for every row, such as {"h": "-5kJ/mol"}."""
-    asked = property_names(properties)
+    asked = [*property_names(properties, anyway=["vapor_fraction"]), "is_liquid"]
     rows: Counter[int] = Counter()
     options = {_CONDITIONS[name]: text for name, text in (conditions or {}).items() if text}
     constants = request.constants | dict(starmap(measure_cell, options.items()))
@@ -47,12 +57,14 @@ def flash(
             raise InputError(
                 f"{option(unused[0])} is one too many: {source.describe(given)} fix the state"
             )
+        measured = measured_volume(source, given)
+        _name_unused(source, given, measured)
         warn_about_equilibria(source, sink)
 
         def tabulate(equilibrium: fj.Equilibrium) -> Results:
             count = np.asarray(equilibrium.n_phases)
             rows.update(count[count > 0].tolist())
-            leading = {"n_phases": count}
+            leading = {"n_phases": count, "vapor_fraction": np.asarray(equilibrium.vapor_fraction)}
             return phase_results(equilibrium, leading, solved_for(given), asked, MOST_PHASES)
 
         def findings() -> list[str]:
@@ -63,8 +75,15 @@ def flash(
             source,
             sink,
             given,
-            measured_volume(source, given),
+            measured,
             lambda fixed, z: fj.flash(source.eos, z=z, **fixed),
             tabulate,
             findings,
+        )
+
+
+def _name_unused(source: Source, given: Names, measured: Names) -> None:
+    if unused := [name for name in source.reader.measures if name not in (*given, *measured)]:
+        source.reader.notes.append(
+            f"Not used: {source.describe(unused)}, since {source.describe(given)} fix the state."
         )

@@ -8,7 +8,7 @@ from feos_jax.equilibrium.result import Equilibrium
 from feos_jax.jobs.columns import COLUMNS, state_columns
 from feos_jax.jobs.run import Results
 
-_OF_THE_WHOLE = ("T", "p", "v", "density", "u", "h", "s", "g")
+_OF_THE_WHOLE = ("T", "p", "v", "density", "u", "h", "s", "g", "speed_of_sound")
 _SAME_IN_EACH = ("T", "p", "fugacity")
 
 

@@ -13,8 +13,9 @@ const entries = () => new URLSearchParams(new FormData(form));
 function showModel() {
   const { about, components } = model.selectedOptions[0].dataset;
   byId("about").textContent = about;
-  const chip = (name) =>
-    element("button", { type: "button", className: "quiet", onclick: () => add(name) }, name);
+  const names = JSON.parse(byId("components").dataset.names);
+  const chip = (name) => element("button",
+    { type: "button", className: "quiet", title: names[name], onclick: () => add(name) }, name);
   byId("components").replaceChildren(...components.split(" ").map(chip));
 }
 
