@@ -62,6 +62,12 @@ class Answer:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    def properties(self) -> list[str]:
+        """The names of the properties that it shows."""
+        shown = [*self.headline, *(row for table in self.tables for row in table.rows)]
+        labels = {row.label.partition(",")[0] for row in shown}
+        return [name for name, (label, _) in _LABELS.items() if label in labels]
+
 
 def number(value: Any) -> str:
     return "undefined" if np.isnan(value) else f"{float(value):.6g}"

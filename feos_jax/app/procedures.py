@@ -11,6 +11,7 @@ import feos_jax as fj
 from feos_jax.app.answer import Answer, Row, Table, headline, number, table
 from feos_jax.app.fields import Fluid, chosen, read_fluid
 from feos_jax.io.errors import InputError
+from feos_jax.jobs.caveats import caveats_of
 from feos_jax.jobs.ranges import describe_range
 
 _STATE = ("T", "p", "v", "density")
@@ -197,8 +198,8 @@ PROCEDURES = {
         _BOUNDARIES,
         {
             **_from_pairs(_flash, "Tp", "Tv"),
-            "T-fraction": Way("Temperature and vapour fraction", ("T", "vapor_fraction"), _flash),
-            "p-fraction": Way("Pressure and vapour fraction", ("p", "vapor_fraction"), _flash),
+            "T-fraction": Way("Temperature, vapour fraction", ("T", "vapor_fraction"), _flash),
+            "p-fraction": Way("Pressure, vapour fraction", ("p", "vapor_fraction"), _flash),
             "ph": Way("Pressure and enthalpy", ("p", "h"), _flash),
             "ps": Way("Pressure and entropy", ("p", "s"), _flash),
             "Ts": Way("Temperature and entropy", ("T", "s"), _flash),
@@ -245,6 +246,7 @@ def calculate(form: Mapping[str, str]) -> tuple[Procedure, Fluid, Answer]:
     warnings = list(answer.warnings)
     if info.equilibrium_warning and (procedure.group == _BOUNDARIES or warnings):
         warnings.append(info.equilibrium_warning)
+    warnings += caveats_of(answer.point, answer.properties())
     if not answer.point.in_range:
         warnings.append(
             f"This is outside the published range of {info.name} "

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from feos_jax.io.states import States
+from feos_jax.jobs.caveats import caveats_of
 from feos_jax.jobs.columns import state_columns
 from feos_jax.jobs.conditions import Names, keywords
 from feos_jax.jobs.deviations import Deviations
@@ -55,7 +56,7 @@ def solved_for(given: Names) -> list[str]:
 
 def state_results(state: State, names: Sequence[str]) -> Results:
     columns = state_columns(state, state.model.components, names)
-    return Results(columns, state.status, state.in_range)
+    return Results(columns, state.status, state.in_range, caveats=caveats_of(state, names))
 
 
 def warn_about_equilibria(source: Source, sink: Sink) -> None:

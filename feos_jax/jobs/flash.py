@@ -65,7 +65,7 @@ def flash(
             count = np.asarray(equilibrium.n_phases)
             rows.update(count[count > 0].tolist())
             leading = {"n_phases": count, "vapor_fraction": np.asarray(equilibrium.vapor_fraction)}
-            return phase_results(equilibrium, leading, solved_for(given), asked, MOST_PHASES)
+            return phase_results(equilibrium, leading, solved_for(given), asked, MOST_PHASES, given)
 
         def findings() -> list[str]:
             counts = [f"{n} in {rows_text(rows[n])}" for n in sorted(rows)]

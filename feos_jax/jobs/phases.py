@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from feos_jax.equilibrium.result import Equilibrium
+from feos_jax.jobs.caveats import caveats_of
 from feos_jax.jobs.columns import COLUMNS, state_columns
 from feos_jax.jobs.run import Results
 
@@ -18,8 +19,12 @@ def phase_results(
     whole: Sequence[str],
     asked: Sequence[str],
     most_phases: int,
+    given: Sequence[str] = (),
 ) -> Results:
-    """The `leading` columns, the whole fluid, each phase in turn, and the fugacities."""
+    """The `leading` columns, the whole fluid, each phase in turn, and the fugacities.
+
+    A caveat on what is `given` counts too, since the state is found by it.
+    """
     phases, count = equilibrium.phases, np.asarray(equilibrium.n_phases)
     components = phases.model.components
     columns = dict(leading)
@@ -39,4 +44,5 @@ def phase_results(
             header = f"phase{index + 1}_{name}"
             columns[header], absent[header] = values, count <= index
     columns |= state_columns(phases[:, 0], components, ["fugacity"])
-    return Results(columns, equilibrium.status, equilibrium.in_range, absent)
+    caveats = caveats_of(equilibrium, [*given, *whole, *names])
+    return Results(columns, equilibrium.status, equilibrium.in_range, absent, caveats)

@@ -21,13 +21,15 @@ from feos_jax.status import FeosWarning, Status
 class Results:
     """What a job computed for a batch: one value a row in each array.
 
-    `absent` marks, by header, the rows to which a column does not apply.
+    `absent` marks, by header, the rows to which a column does not apply. `caveats` say which
+    of the results the model gives poorly.
     """
 
     columns: dict[str, np.ndarray]
     status: ArrayLike
     in_range: ArrayLike
     absent: dict[str, np.ndarray] = field(default_factory=dict)
+    caveats: Sequence[str] = ()
 
 
 def run(
@@ -45,6 +47,7 @@ def run(
     """
     request, summary = source.request, Summary(source, [*required, *optional])
     numeric = source.reader.columns_read(required)
+    caveats: dict[str, None] = {}
     with sink.open(request.output) as writer, warnings.catch_warnings():
         warnings.simplefilter("ignore", FeosWarning)
         for rows, states in source.batches(required, optional):
@@ -58,7 +61,10 @@ def run(
             )
             summary.add(rows.numbers, status, in_range, problems, names)
             summary.count_gaps(_gaps(results, status, added))
+            caveats.update(dict.fromkeys(results.caveats))
             sink.advance(summary.rows, rows.progress)
+    for text in caveats:  # even in a quiet run, since no column shows them
+        sink.warn(text)
     return summary.report(findings())
 
 

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from CoolProp.CoolProp import PropsSI
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).parents[2]
@@ -90,6 +91,28 @@ def test_the_result_comes_first_and_then_its_diagram(page):
 
     page.fill("[name=x]", "H2O=0.8, CO2=0.2")
     expect(page.locator("#result")).to_have_class("stale")
+
+
+def test_a_flash_at_a_vapour_fraction_from_the_chooser(page):
+    page.select_option("[name=model]", "multifluid")
+    chips = page.locator("#components button")
+    assert {"O2", "Ar", "H2", "CO", "SO2", "C2H6", "C3H8"} <= set(chips.all_inner_texts())
+    page.fill("[name=x]", "")
+    page.get_by_title("propane", exact=True).click()
+    page.keyboard.type("1")
+    page.select_option("[name=procedure]", "equilibrium")
+    page.select_option("[name=given]", "T-fraction")
+    expect(page.locator("#form [name=p]")).to_be_hidden()
+    page.route("**/diagram", lambda route: route.abort())  # to spare its compilation
+    page.fill("#form [name=T]", "300 K")
+    page.fill("[name=vapor_fraction]", "25 %")
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#result > dl")
+    figures = [float(re.match(r"[\d.]+", text)[0]) for text in page.locator("dd").all_inner_texts()]
+    assert figures == pytest.approx(
+        [2, PropsSI("P", "T", 300, "Q", 0, "propane") / 1e6, 0.25], 1e-5
+    )
+    expect(page.get_by_role("row", name="Liquid")).to_have_text(re.compile(r"yes\s*no"))
 
 
 def test_bad_input_is_marked_and_stays_text(page):

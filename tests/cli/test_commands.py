@@ -129,7 +129,7 @@ def test_batches_join_up(monkeypatch):
         (["--T", "9C", "--v", "1L/mol", "--x", "CO2", "--phase", "liquid"], "--phase chooses"),
         (["--T", "500", "--p", "1bar", "--x", "CO2"], "--T needs a number and a unit"),
         (["--T", "500C", "--p", "1bar", "--x", "CO2=lots"], "--x: write"),
-        (["--T", "500C", "--p", "1bar", "--x", "CO2=0.9,argon=0.1"], "--x: 'argon'"),
+        (["--T", "500C", "--p", "1bar", "--x", "CO2=0.9,xenon=0.1"], "--x: 'xenon'"),
     ],
 )
 def test_unusable_input(arguments, message):

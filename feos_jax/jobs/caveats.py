@@ -1,0 +1,25 @@
+"""What a model declares poor among the results that a user is shown."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from feos_jax.equilibrium.result import Equilibrium
+from feos_jax.parameters.caveats import EQUILIBRIUM
+from feos_jax.properties.caveats import collected_caveats, warn_of_caveats
+from feos_jax.properties.state import State
+
+
+def caveats_of(result: State | Equilibrium, shown: Iterable[str]) -> list[str]:
+    """The caveats that hold for these properties, in any phase of any point that was solved."""
+    if isinstance(result, State):
+        phases, count, exists = result, None, np.asarray(result.ok)
+    else:
+        phases, count = result.phases, np.asarray(result.n_phases)[..., None]
+        exists = np.arange(phases.shape[-1]) < count
+    where = np.where(exists, phases.T, np.nan), phases.p, phases.x, phases.v
+    with collected_caveats() as texts:
+        warn_of_caveats(phases.model, shown, *where)
+        if count is not None:
+            warn_of_caveats(phases.model, [EQUILIBRIUM], *where, n_phases=count)
+    return texts
