@@ -15,6 +15,7 @@ from feos_jax.io.table import ReadOptions
 from feos_jax.jobs.calculation import warn_about_equilibria
 from feos_jax.jobs.request import Request
 from feos_jax.jobs.table import read_grid, tabulate
+from feos_jax.properties.caveats import collected_caveats
 from feos_jax.status import Status
 
 
@@ -45,9 +46,11 @@ def table(
     for note in grid.source.reader.notes:
         say(note)
     warn_about_equilibria(grid.source, TerminalSink())
-    with progress_bar() as bar:
+    with progress_bar() as bar, collected_caveats() as caveats:
         task = bar.add_task("Flashing", total=1)
         status, in_range = tabulate(grid, output, lambda share: bar.update(task, completed=share))
+    for text in caveats:
+        TerminalSink().warn(text)
 
     size = f"{len(grid.T)} T × {len(grid.p)} p × {len(grid.z)} z"
     say(f"Wrote {output}: {size} of {grid.source.eos.name}.")

@@ -131,6 +131,7 @@ def command(tmp_path, line, **options):
 def test_command(tmp_path, line):
     result = command(tmp_path, line, input="x_CO2,x_N2\n0.1,0\n0.1,0.05\n0.2,0\n0.2,0.05\n")
     assert result.exit_code == 0, result.stderr
+    assert result.stderr.count("solubility of CO2") == 1
     table = read(tmp_path / "t.nc")
     assert_allclose(table["T"], [283.15, 333.15, 383.15])
     assert_allclose(table["p"], [1e5, 1e6, 1e7])
