@@ -1,6 +1,6 @@
 """The sizes past which input is refused before any work is done."""
 
-MAX_COMPONENTS = 12
+MAX_COMPONENTS = 24
 MAX_COLUMNS = 1000
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_TITLE_ROWS = 100
