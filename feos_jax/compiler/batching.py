@@ -18,6 +18,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from feos_jax.compiler.arrays import as_array, is_traced, to_jax, without_derivatives
+from feos_jax.compiler.directions import forward_jacobian, reverse_jacobian
 from feos_jax.compiler.kernel import run
 from feos_jax.compiler.program import Kernel
 
@@ -97,8 +98,8 @@ class _Jacobian:
 
         varied = [arrays[k] for k in self.varied]
         n_results = sum(result.size for result in floats.eval_shape(*varied))
-        jacobian = jax.jacfwd if sum(a.size for a in varied) <= 2 * n_results else jax.jacrev
-        return jacobian(floats, tuple(range(len(varied))))(*varied)
+        is_narrow = sum(a.size for a in varied) <= 2 * n_results
+        return (forward_jacobian if is_narrow else reverse_jacobian)(floats, *varied)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -8,6 +8,8 @@ from typing import Any
 import jax
 from jax.sharding import Mesh
 
+from feos_jax.compiler.routes import chosen_route
+
 AXIS = "points"
 
 _mesh: ContextVar[Mesh | None] = ContextVar("mesh", default=None)
@@ -35,5 +37,8 @@ def current_mesh() -> Mesh | None:
 
 
 def current_platform() -> str:
+    """What the device is, or what a route has it stand in for."""
+    if chosen_route() == "accelerator":
+        return "accelerator"
     mesh = _mesh.get()
     return mesh.devices.flat[0].platform if mesh else jax.default_backend()

@@ -14,15 +14,16 @@ from feos_jax.compiler.cpu.threads import fill
 from feos_jax.compiler.devices import current_mesh, current_platform
 from feos_jax.compiler.primitive import at_points
 from feos_jax.compiler.program import Kernel, machine_code, trace
+from feos_jax.compiler.routes import chosen_route
 from feos_jax.compiler.xla.blocks import run_in_blocks
 
 
 def run(kernel: Kernel, arrays: Sequence[Any]) -> Any:
     """The kernel's results, with a leading axis of points. They are NumPy's unless traced."""
     if is_traced(arrays):
-        return _batchable(kernel)(*arrays)
+        return _batchable(kernel, chosen_route())(*arrays)
     arrays = list(map(np.asarray, arrays))
-    is_local = current_mesh() is None and current_platform() == "cpu"
+    is_local = current_mesh() is None and current_platform() == chosen_route() == "cpu"
     if not (compiled := is_local and machine_code(kernel, kernel.point_types(arrays))):
         return run_in_blocks(kernel, arrays)
     routine, outputs = compiled
@@ -34,8 +35,11 @@ def run(kernel: Kernel, arrays: Sequence[Any]) -> Any:
 
 
 @lru_cache(maxsize=512)
-def _batchable(kernel: Kernel) -> Callable[..., Any]:
-    """The traced route. `jax.vmap` lengthens the batch instead of vectorizing the solver."""
+def _batchable(kernel: Kernel, route: str) -> Callable[..., Any]:
+    """The traced route. `jax.vmap` lengthens the batch instead of vectorizing the solver.
+
+    `route` keeps apart what is traced before and after a change of the environment.
+    """
 
     @custom_vmap
     @jax.jit

@@ -10,6 +10,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import mlir
 from jax.sharding import NamedSharding, PartitionSpec
 
+from feos_jax.compiler import routes
 from feos_jax.compiler.program import Kernel, machine_code, trace
 from feos_jax.compiler.xla.loop import vectorized_loop
 
@@ -19,17 +20,17 @@ _at_points.multiple_results = True
 
 def at_points(kernel: Kernel, count: Any, *arrays: Any) -> list[Array]:
     """The kernel's flat results. Only the first `count` points have a meaning."""
-    return _at_points.bind(count, *arrays, kernel=kernel)
+    return _at_points.bind(count, *arrays, kernel=kernel, route=routes.chosen_route())
 
 
 @_at_points.def_impl
-def _evaluate(*operands: Array, kernel: Kernel) -> list[Array]:
-    with jax.disable_jit(False):
+def _evaluate(*operands: Array, kernel: Kernel, route: str) -> list[Array]:
+    with jax.disable_jit(False), routes.route(route):
         return jax.jit(at_points, static_argnums=0)(kernel, *operands)
 
 
 @_at_points.def_abstract_eval
-def _result_types(_: Any, *arrays: Any, kernel: Kernel) -> list[Any]:
+def _result_types(_: Any, *arrays: Any, kernel: Kernel, route: str) -> list[Any]:
     outputs = trace(kernel.function, kernel.point_types(arrays)).outputs
     # Inside `jax.shard_map`, the results differ between devices if an argument does.
     like = max(arrays, key=lambda array: len(array.manual_axis_type.varying))
@@ -40,11 +41,17 @@ def _result_types(_: Any, *arrays: Any, kernel: Kernel) -> list[Any]:
     ]
 
 
-def _lower(platform: str, context: Any, *operands: Any, kernel: Kernel) -> Any:
-    arrays = context.avals_in[1:]
+def _is_exported(context: Any) -> bool:
+    """A JAX that does not tell may be exporting."""
+    parameters = getattr(context.module_context, "lowering_parameters", None)
+    return getattr(parameters, "for_export", True)
+
+
+def _lower(platform: str, context: Any, *operands: Any, kernel: Kernel, route: str) -> Any:
+    arrays, platform = context.avals_in[1:], route if route == "accelerator" else platform
     function: Callable[..., Any] = partial(vectorized_loop, kernel, platform)
     # An exported program must run in a process that has none of our machine code.
-    is_local = platform == "cpu" and not context.module_context.lowering_parameters.for_export
+    is_local = platform == route == "cpu" and not _is_exported(context)
     if is_local and (compiled := machine_code(kernel, kernel.point_types(arrays))):
         routine, outputs = compiled
         results = outputs.of_points(kernel.count(arrays))

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from feos_jax.compiler.arrays import namespace, without_derivatives
 from feos_jax.compiler.batching import bound, pointwise
+from feos_jax.compiler.directions import unit_directions
 from feos_jax.equilibrium.conditions import Specification, differentiable
 from feos_jax.equilibrium.flash import solve_flash
 from feos_jax.equilibrium.result import Equilibrium, Outcome, published
@@ -93,7 +94,7 @@ def _linearize(
             partial(_properties, model, found, given), (conserved,), (direction,)
         ),
         out_axes=(None, -1),
-    )(np.eye(len(conserved)))
+    )(unit_directions(len(conserved)))
     return (
         jax.tree.map(lambda value: jnp.where(ok, value, np.nan), values),
         jax.tree.map(lambda slope: jnp.where(ok, slope, 0.0), jacobian),

@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from feos_jax.models.model import Model
-from feos_jax.numerics.linalg import matvec, solve, value_and_jacobian
+from feos_jax.numerics.linalg import diagonal, matvec, plus_diagonal, solve, value_and_jacobian
 from feos_jax.properties.helmholtz import residual_potentials
 
 ChooseMode = Callable[[Model, Array, Array, Array], Array]
@@ -50,9 +50,8 @@ class _Power(NamedTuple):
 
 def _lowest_eigenvector(matrix: Array, included: Array) -> Array:
     """By repeated squaring, which needs no guess and keeps tiny entries accurate."""
-    identity = jnp.eye(len(matrix))
     above_all = 1.001 * jnp.max(jnp.sum(jnp.abs(matrix), 1)) + 1e-3
-    power = (above_all * identity - matrix) * included
+    power = plus_diagonal(-matrix, above_all) * included
 
     def square(last: _Power) -> _Power:
         power = last.matrix
@@ -60,10 +59,10 @@ def _lowest_eigenvector(matrix: Array, included: Array) -> Array:
         purity = jnp.sum(power**2)
         return _Power(squared * (1 / purity), purity, last.squarings + 1)
 
-    start = _Power(power / jnp.sum(power * identity), jnp.zeros(()), jnp.array(0))
+    start = _Power(power / jnp.sum(diagonal(power)), jnp.zeros(()), jnp.array(0))
     last = lax.while_loop(lambda p: (p.purity < 0.98) & (p.squarings < 50), square, start)
     projector = last.matrix
-    vector = projector[jnp.argmax(jnp.sum(projector * identity, 1))]
+    vector = projector[jnp.argmax(diagonal(projector))]
     for _ in range(3):  # each divides the other eigenvectors' part by 1e4 or more
         vector = matvec(projector, vector)
     return vector / jnp.sqrt(jnp.sum(vector**2))

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from feos_jax.equilibrium.local import Step, clip_traces, examine, packing, safe_log, trusted_length
-from feos_jax.numerics.linalg import matvec, solve
+from feos_jax.numerics.linalg import diagonal, matvec, solve
 from feos_jax.numerics.trees import select
 from feos_jax.properties.density import solve_density
 from feos_jax.properties.helmholtz import Surface
@@ -48,7 +48,7 @@ class Descent(NamedTuple):
 def _damped(response: Array, newton: Array, share: Array, reach: Array) -> Array:
     """A step that is too long along a soft direction, shortened along that one alone."""
     identity, length = jnp.eye(len(newton)), trusted_length(share, newton / reach)
-    softness = jnp.sum(response * identity)
+    softness = jnp.sum(diagonal(response))
     return lax.cond(
         (length < 1) & (softness > len(newton) + 4),
         lambda: solve(identity + (1 / length - 1) / softness * response, newton),

@@ -28,7 +28,7 @@ from feos_jax.equilibrium.local import (
 from feos_jax.equilibrium.stability import tangent_plane_test
 from feos_jax.equilibrium.trials import diluted
 from feos_jax.models.model import Model
-from feos_jax.numerics.linalg import matvec, positive_inverse
+from feos_jax.numerics.linalg import diagonal, matvec, plus_diagonal, positive_inverse
 from feos_jax.numerics.trees import select
 from feos_jax.properties.density import follow_density, solve_density
 from feos_jax.properties.helmholtz import Surface
@@ -130,9 +130,9 @@ def _newton_direction(
 
 def _inverse(matrix: Array) -> Array:
     """Rows of zeros, which absent components and idle slots leave, become the identity's."""
-    identity = np.eye(len(matrix))
-    diagonal = jnp.sum(matrix * identity, 1)
-    return positive_inverse(matrix + identity * (diagonal == 0), 1e-14 * diagonal)[0]
+    entries = diagonal(matrix)
+    filled = plus_diagonal(matrix, jnp.where(entries == 0, 1.0, 0.0))
+    return positive_inverse(filled, 1e-14 * entries)[0]
 
 
 def _balanced(x: Array, amount: Array, z: Array) -> tuple[Array, Array]:

@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from feos_jax.numerics.linalg import matvec, positive_inverse
+from feos_jax.compiler.directions import unit_directions
+from feos_jax.numerics.linalg import diagonal, matvec, plus_diagonal, positive_inverse
 from feos_jax.properties.helmholtz import Surface
 
 
@@ -43,7 +44,7 @@ def _downhill_inverse(hessian: Array) -> tuple[Array, Array]:
 
     def attempt(last: _Shifted) -> _Shifted:
         shift, sufficed = last.shift, last.is_definite
-        inverse, definite = positive_inverse(hessian + shift * identity, 1e-14)
+        inverse, definite = positive_inverse(plus_diagonal(hessian, shift), 1e-14)
         done = sufficed | (definite & (shift == 0)) | ~(shift < 1e6)
         smallest = 1 / jnp.sqrt(jnp.sum(inverse**2))  # at most the smallest eigenvalue
         grown = jnp.maximum(4 * shift, jnp.clip(smallest, 1e-9, 1.0))
@@ -62,7 +63,7 @@ def examine(surface: Surface, rho: Array) -> Local:
     residual = jax.value_and_grad(lambda n: surface.energy(n, jnp.ones(())))
     (energy, mu), (_, hessian) = jax.vmap(
         lambda direction: jax.jvp(residual, (rho,), (direction,)), out_axes=(None, 0)
-    )(identity * root)
+    )(unit_directions(len(rho)) * root)
     # Scaled by sqrt(rho), the ideal gas's Hessian is the identity, even for traces of 1e-100.
     scaled = identity + hessian * root
     inverse, definite = _downhill_inverse(scaled)
@@ -71,7 +72,7 @@ def examine(surface: Surface, rho: Array) -> Local:
         energy=energy + jnp.sum(rho * (log - 1)),
         mu=jnp.where(rho > 0, mu + log, 0.0),
         response=inverse * root * jnp.where(rho > 0, 1 / root, 0.0)[:, None],
-        curvature=jnp.where(definite, 1 / jnp.sum(inverse * identity), -1.0),
+        curvature=jnp.where(definite, 1 / jnp.sum(diagonal(inverse)), -1.0),
         stiffness=jnp.sum(root * matvec(scaled, root)) / jnp.sum(rho),
     )
 

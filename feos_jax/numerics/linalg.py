@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from feos_jax.compiler.directions import unit_directions
 from feos_jax.compiler.elimination import eliminate
 
 
@@ -15,9 +16,20 @@ def matvec(matrix: Array, vector: Array) -> Array:
     return jnp.sum(matrix * vector, -1)
 
 
+def diagonal(matrix: Array) -> Array:
+    """Selected, as a product with the identity would spread a NaN and cost its zeros."""
+    return jnp.sum(jnp.where(np.eye(len(matrix), dtype=bool), matrix, 0.0), -1)
+
+
+def plus_diagonal(matrix: Array, entries: Array | float) -> Array:
+    """With a number, or those of a vector, added to the diagonal."""
+    return matrix + jnp.where(np.eye(len(matrix), dtype=bool), entries, 0.0)
+
+
 def value_and_jacobian(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
     """A vector function and its derivatives, with the axis of `at` last."""
-    return jax.vmap(lambda t: jax.jvp(function, (at,), (t,)), out_axes=(None, -1))(np.eye(len(at)))
+    along = jax.vmap(lambda t: jax.jvp(function, (at,), (t,)), out_axes=(None, -1))
+    return along(unit_directions(len(at)))
 
 
 def value_and_slope(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:

@@ -34,7 +34,7 @@ def _stiffness(model: Model, T: Array, density: Array, x: Array) -> _Stiffness:
     weight = jnp.sqrt(rho) * jnp.sqrt(rho)[:, None]
     scaled = identity + jnp.where(weight > 0, hessian * weight, 0.0)
     inverse, is_stable = positive_inverse(scaled, 1e-300)
-    diagonal = jnp.sum(inverse * identity, 1)
+    diagonal = jnp.diagonal(inverse)
     vector = inverse[jnp.argmax(diagonal)]
     return _Stiffness(
         jnp.sum(jnp.sqrt(x) * matvec(scaled, jnp.sqrt(x))),

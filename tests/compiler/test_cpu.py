@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from feos_jax.compiler.batching import pointwise
 from feos_jax.compiler.cpu import code, operations, processor, threads
 from feos_jax.compiler.cpu.neighbours import similar_together
-from feos_jax.numerics.linalg import solve
+from feos_jax.numerics.linalg import solve, value_and_jacobian
 from feos_jax.numerics.sums import sum_of_terms
 
 SPECIAL = [0.0, 1.0, -1.0, 0.5, -2.5, 3.0, 1e-300, 1e300, -1e300, np.inf, -np.inf, np.nan]
@@ -155,6 +155,7 @@ def test_every_rule_is_compared_above():
         jax.make_jaxpr(elementwise)((), 1.0, 1.0),
         jax.make_jaxpr(jax.grad(lambda a: a * lax.stop_gradient(a) * a))(1.0),
         jax.make_jaxpr(rearranged)(np.ones((4, 5)), np.ones((3, 4)), 1, 1),
+        jax.make_jaxpr(partial(value_and_jacobian, jnp.sin))(np.ones(2)),
         jax.make_jaxpr(solved)((), np.eye(2), np.ones(2)),
     ]
     words = set(" ".join(map(str, programs)).replace("[", " ").split())

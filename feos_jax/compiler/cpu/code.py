@@ -1,18 +1,19 @@
 """LLVM code as it is written down: each value once, and as early as it can be computed.
 
-A value is one number at each of `LANES` points. Integers are held as doubles, and truth values as
-masks of all ones or all zeros. A constant is a Python float or bool.
+A value is one number at each of `LANES` points. Truth values are held as masks of all ones or all
+zeros. A constant is a Python float, int or bool.
 """
 
+import math
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 from feos_jax.compiler.cpu.processor import LANES
 
 NUMBER, MASK, FLAGS = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
+INTEGER = "%integers"  # another name for the type of a mask, which tells the two apart
 _MOST_VALUES = 600_000
 _MOST_STACK_BYTES = 2**22
 _LONGEST_BLOCK = 600
@@ -35,13 +36,27 @@ class Register:
     is_shared: bool = False  # by all points, and so computed before the loop over them
 
 
-Value = Register | float | bool
+Value = Register | float | int | bool
+
+
+class _StructuralZero(float):
+    def __repr__(self) -> str:
+        return "ZERO"
+
+
+# The absence of a term, as in `directions`. Unlike 0.0, it leaves nothing of an infinite factor.
+ZERO = _StructuralZero()
+
+
+def told_apart(values: tuple[object, ...]) -> tuple[object, ...]:
+    """A key in which 0.0, -0.0 and `ZERO` differ."""
+    return tuple(repr(v) if v == 0 else v for v in values) if 0 in values else values
 
 
 def kind_of(value: Value) -> str:
     if isinstance(value, Register):
         return value.kind
-    return MASK if isinstance(value, bool) else NUMBER
+    return NUMBER if isinstance(value, float) else MASK if isinstance(value, bool) else INTEGER
 
 
 def varies(value: Value) -> bool:
@@ -49,11 +64,10 @@ def varies(value: Value) -> bool:
     return isinstance(value, Register) and not value.is_shared
 
 
-@lru_cache(maxsize=4096, typed=True)
 def _constant(value: float | bool) -> str:
-    if isinstance(value, bool):
-        return f"splat (i64 {-value})"
-    return f"splat (double 0x{struct.pack('>d', value + 0.0).hex()})"
+    if isinstance(value, int):
+        return f"splat (i64 {-value if isinstance(value, bool) else value})"
+    return f"splat (double 0x{struct.pack('>d', value).hex()})"
 
 
 @dataclass
@@ -148,7 +162,7 @@ class Code:
         first, size = self.address(self.scratch.start), 8 * LANES * len(numbers)
         self.write(f"call void @llvm.memset.p0.i64(ptr {first}, i8 0, i64 {size}, i1 false)")
         for slot, number in zip(self.scratch, numbers, strict=False):
-            if number != 0:
+            if isinstance(number, Register) or number != 0 or math.copysign(1, number) < 0:
                 self.end_long_block()
                 self.store(number, slot)
         return self.scratch.start
@@ -173,7 +187,7 @@ class Code:
     def compute(self, kind: str, template: str, *operands: Value) -> Register:
         """The result `{r}` of instructions on the operands `{0}`, `{1}` and so on."""
         current, is_shared = self.function, not any(map(varies, operands))
-        function, key = self.prologue if is_shared else current, (template, *operands)
+        function, key = self.prologue if is_shared else current, told_apart((template, *operands))
         if key not in function.known:
             result = function.known[key] = Register(self.fresh(), kind, is_shared)
             self.function, loop = function, function.loop

@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from feos_jax.compiler.cpu import integers
 from feos_jax.compiler.cpu import scalars as s
-from feos_jax.compiler.cpu.code import LANES, MASK, NUMBER, Code, Value
+from feos_jax.compiler.cpu.code import INTEGER, LANES, MASK, NUMBER, ZERO, Code, Value, kind_of
 
 # ln 2 in two parts, of which the first has an exact product with any exponent.
 _LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
@@ -47,7 +48,7 @@ def _polynomial(code: Code, coefficients: Sequence[float], x: Value) -> Value:
     """Horner's rule for the even and the odd powers side by side, which halves the wait."""
     square, halves = s.multiply(code, x, x), []
     for half in (coefficients[::2], coefficients[1::2]):
-        total: Value = 0.0
+        total: Value = ZERO
         for coefficient in reversed(half):
             total = _plus_product(code, coefficient, total, square)
         halves.append(total)
@@ -72,7 +73,8 @@ def exp(code: Code, x: Value) -> Value:
 
 def expm1(code: Code, x: Value) -> Value:
     is_small = s.less(code, s.absolute(code, x), 0.35)
-    return s.select(code, is_small, _small_expm1(code, x), s.subtract(code, exp(code, x), 1.0))
+    result = s.select(code, is_small, _small_expm1(code, x), s.subtract(code, exp(code, x), 1.0))
+    return s.select(code, s.equal(code, x, 0.0), x, result)  # with its sign
 
 
 def _logarithm(code: Code, x: Value, x_less_one: Value | None) -> Value:
@@ -96,7 +98,9 @@ def log(code: Code, x: Value) -> Value:
 
 
 def log1p(code: Code, x: Value) -> Value:
-    return s.fold(np.log1p, x) if s.are_constant(x) else _logarithm(code, s.add(code, x, 1.0), x)
+    if s.are_constant(x):
+        return s.fold(np.log1p, x)
+    return s.select(code, s.equal(code, x, 0.0), x, _logarithm(code, s.add(code, x, 1.0), x))
 
 
 def logistic(code: Code, x: Value) -> Value:
@@ -126,6 +130,7 @@ def from_library(name: str) -> Callable[..., Value]:
 
 
 def power(code: Code, x: Value, y: Value) -> Value:
+    y = integers.to_float(code, y) if kind_of(y) == INTEGER else y
     if isinstance(y, float) and y.is_integer() and abs(y) <= 16:
         return s.integer_power(code, x, int(y))
     return from_library("pow")(code, x, y)

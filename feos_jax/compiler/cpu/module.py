@@ -21,6 +21,7 @@ from jax.extend.core import ClosedJaxpr
 from feos_jax.compiler.cpu import elimination
 from feos_jax.compiler.cpu.code import (
     FLAGS,
+    INTEGER,
     LANES,
     MASK,
     NUMBER,
@@ -156,7 +157,7 @@ def _addresses(code: Code, array: int, aval: Any, points: Sequence[str]) -> Iter
 
 def _load(code: Code, dtype: np.dtype, places: Sequence[str]) -> Register:
     element, is_shared = _element(dtype), len(places) == 1
-    result = Register(code.fresh(), MASK if dtype == np.bool_ else NUMBER, is_shared)
+    result = Register(code.fresh(), {"b": MASK, "i": INTEGER, "f": NUMBER}[dtype.kind], is_shared)
     name, vector, gathered = code.name(result), f"<{LANES} x {element}>", "poison"
     for place in places:
         code.write(f"{place}.x = load {element}, ptr {place}, align 1")
@@ -168,8 +169,8 @@ def _load(code: Code, dtype: np.dtype, places: Sequence[str]) -> Register:
         code.write(f"{name}.f = icmp ne {vector} {gathered}, zeroinitializer")
         code.write(f"{name} = sext {FLAGS} {name}.f to {MASK}")
     else:
-        cast = "bitcast" if dtype == np.float64 else "sitofp"
-        code.write(f"{name} = {cast} {vector} {gathered} to {NUMBER}")
+        cast = "bitcast" if dtype.itemsize == 8 else "sext"
+        code.write(f"{name} = {cast} {vector} {gathered} to {result.kind}")
     return result
 
 
@@ -181,8 +182,8 @@ def _store(code: Code, dtype: np.dtype, places: Sequence[str], value: Value) -> 
             code.write(f"{place}.f = icmp slt i64 {place}.x, 0")
             code.write(f"{place}.y = zext i1 {place}.f to i8")
         else:
-            cast = "bitcast" if dtype == np.float64 else "fptosi"
-            code.write(f"{place}.y = {cast} double {place}.x to {element}")
+            cast = f"bitcast {element}" if dtype.itemsize == 8 else "trunc i64"
+            code.write(f"{place}.y = {cast} {place}.x to {element}")
         code.write(f"store {element} {place}.y, ptr {place}, align 1")
 
 
@@ -237,7 +238,7 @@ def write_module(program: ClosedJaxpr, shared: Sequence[bool]) -> tuple[str, lis
         prologue="\n".join(code.prologue.lines),
         group="\n".join(code.function.lines),
     )
-    definitions = [*code.definitions, run, elimination.DEFINITION]
+    definitions = [f"{INTEGER} = type {MASK}", *code.definitions, run, elimination.DEFINITION]
     declarations = [
         *(f"declare {NUMBER} @llvm.{name}.v{LANES}f64({NUMBER})" for name in INTRINSICS),
         *(

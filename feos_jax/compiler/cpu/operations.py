@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from feos_jax.compiler.arithmetic import aligned_factors
-from feos_jax.compiler.cpu import elementary, elimination
+from feos_jax.compiler.cpu import elementary, elimination, integers
 from feos_jax.compiler.cpu import scalars as s
-from feos_jax.compiler.cpu.code import MASK, Code, Untranslatable, Value, kind_of
+from feos_jax.compiler.cpu.code import INTEGER, MASK, ZERO, Code, Untranslatable, Value, kind_of
 
 Values = np.ndarray  # of objects
 Rule = Callable[..., Any]
@@ -20,9 +20,11 @@ def values(content: Any) -> Values:
     return np.asarray(content, object)
 
 
-def constants(array: Any) -> Values:
-    array = np.asarray(array)
-    return (array if array.dtype == bool else array.astype(float)).astype(object)
+def constants(array: Any, dtype: Any = None) -> Values:
+    array = np.asarray(array, dtype)
+    if array.dtype.kind not in "bif" and not np.can_cast(array.dtype, np.int64):
+        raise Untranslatable(f"it has a constant of {array.dtype}")
+    return array.astype(object)
 
 
 def each(function: Callable[..., Value], code: Code, *arrays: Any) -> Values:
@@ -32,11 +34,11 @@ def each(function: Callable[..., Value], code: Code, *arrays: Any) -> Values:
 
 def choose(code: Code, index: Value, options: Sequence[Values]) -> Values:
     """The option at an index, which is clamped to their range."""
-    if isinstance(index, float):
-        return options[int(np.clip(index, 0, len(options) - 1))]
+    if isinstance(index, int):
+        return options[min(max(index, 0), len(options) - 1)]
     chosen = options[0]
     for k, option in enumerate(options[1:], 1):
-        chosen = each(s.select, code, s.at_least(code, index, float(k)), option, chosen)
+        chosen = each(s.select, code, s.at_least(code, index, k), option, chosen)
     return chosen
 
 
@@ -57,13 +59,14 @@ def _logical(function: Callable[..., Value]) -> Callable[..., Value]:
 
 def _convert(code: Code, array: Values, *, new_dtype: np.dtype, **_: Any) -> Values:
     def convert(code: Code, a: Value) -> Value:
-        if kind_of(a) == MASK:
-            return a if new_dtype.kind == "b" else s.as_number(code, a)
+        kind = kind_of(a)
         if new_dtype.kind == "b":
-            return s.unequal(code, a, 0.0)
+            return a if kind == MASK else s.unequal(code, a, 0 if kind == INTEGER else 0.0)
+        if kind == MASK:
+            return s.select(code, a, 1, 0) if new_dtype.kind == "i" else s.as_number(code, a)
         if new_dtype.kind == "i":
-            return s.select(code, s.equal(code, a, a), s.truncate(code, a), 0.0)
-        return a
+            return (integers.wrap if kind == INTEGER else integers.from_float)(code, a, new_dtype)
+        return integers.to_float(code, a) if kind == INTEGER else a
 
     return each(convert, code, array)
 
@@ -96,7 +99,7 @@ def _position_of_extreme(beats: Callable[..., Value]) -> Rule:
     def position(code: Code, row: Sequence[Value]) -> Value:
         """The first extreme, or the first NaN."""
         best = row[0]
-        index: Value = 0.0
+        index: Value = 0
         for k, value in enumerate(row[1:], 1):
             wins = beats(code, value, best)
             if kind_of(value) != MASK:
@@ -104,17 +107,18 @@ def _position_of_extreme(beats: Callable[..., Value]) -> Rule:
                     code, s.unequal(code, value, value), s.equal(code, best, best)
                 )
                 wins = s.either(code, wins, is_first_nan)
-            best, index = s.select(code, wins, value, best), s.select(code, wins, float(k), index)
+            best, index = s.select(code, wins, value, best), s.select(code, wins, k, index)
         return index
 
     return lambda code, array, *, axes, **_: _reduce(partial(position, code), array, axes)
 
 
-def _cumsum(code: Code, array: Values, *, axis: int, reverse: bool) -> Values:
-    flip = (axis,) if reverse else ()
-    return np.flip(
-        np.frompyfunc(partial(s.add, code), 2, 1).accumulate(np.flip(array, flip), axis), flip
-    )
+def _cumulative(function: Callable[..., Value]) -> Rule:
+    def accumulate(code: Code, array: Values, *, axis: int, reverse: bool) -> Values:
+        flip, step = (axis,) if reverse else (), np.frompyfunc(partial(function, code), 2, 1)
+        return np.flip(step.accumulate(np.flip(array, flip), axis), flip)
+
+    return accumulate
 
 
 def _broadcast(_: Code, array: Values, *, shape: Any, broadcast_dimensions: Any, **__: Any) -> Any:
@@ -122,8 +126,8 @@ def _broadcast(_: Code, array: Values, *, shape: Any, broadcast_dimensions: Any,
     return np.broadcast_to(array.reshape([sizes.get(k, 1) for k in range(len(shape))]), shape)
 
 
-def _iota(_: Code, *, shape: Any, dimension: int, **__: Any) -> Values:
-    return constants(np.indices(shape)[dimension])
+def _iota(_: Code, *, shape: Any, dimension: int, dtype: Any, **__: Any) -> Values:
+    return constants(np.indices(shape)[dimension], dtype)
 
 
 def _slice(_: Code, array: Values, *, start_indices: Any, limit_indices: Any, strides: Any) -> Any:
@@ -160,9 +164,9 @@ def _updated(code: Code, array: Values, update: Values, starts: Sequence[Value])
     if not starts:
         return update
     room, result = len(array) - len(update), array.copy()
-    start = s.clamp(code, 0.0, starts[0], float(room))
+    start = s.clamp(code, 0, starts[0], room)
     for offset in range(room + 1):
-        if (is_here := room == 0 or s.equal(code, start, float(offset))) is not False:
+        if (is_here := room == 0 or s.equal(code, start, offset)) is not False:
             for k, part in enumerate(update, offset):
                 new = _updated(code, array[k, ...], values(part), starts[1:])
                 result[k, ...] = each(s.select, code, is_here, new, result[k, ...])
@@ -177,14 +181,14 @@ def _starts(rank: int, indices: Values, at: tuple[int, ...], *maps: Sequence[int
     """Where one window of a gather or a scatter begins."""
     indexed_axes, batch_axes, batch_axes_of_indices = maps
     starts = dict(zip(indexed_axes, indices[at], strict=True))
-    starts |= {a: float(at[k]) for a, k in zip(batch_axes, batch_axes_of_indices, strict=True)}
-    return [starts.get(axis, 0.0) for axis in range(rank)]
+    starts |= {a: at[k] for a, k in zip(batch_axes, batch_axes_of_indices, strict=True)}
+    return [starts.get(axis, 0) for axis in range(rank)]
 
 
 def _is_inside(code: Code, starts: Sequence[Value], sizes: Any, shape: Any) -> Value:
     inside: Value = True
     for start, size, length in zip(starts, sizes, shape, strict=True):
-        clamped = s.clamp(code, 0.0, start, float(length - size))
+        clamped = s.clamp(code, 0, start, int(length - size))
         inside = s.both(code, inside, s.equal(code, start, clamped))
     return inside
 
@@ -232,9 +236,17 @@ def _scatter(combine: Callable[..., Value]) -> Rule:
     return scatter
 
 
-def _dot(code: Code, left: Values, right: Values, *, dimension_numbers: Any, **_: Any) -> Values:
-    left, right, axes = aligned_factors(left, right, dimension_numbers)
-    return RULES["reduce_sum"](code, each(s.multiply, code, left, right), axes=axes)
+def _dot(multiply: Callable[..., Value], add_up: Rule) -> Rule:
+    def dot(code: Code, left: Values, right: Values, *, dimension_numbers: Any, **_: Any) -> Values:
+        left, right, axes = aligned_factors(left, right, dimension_numbers)
+        return add_up(code, each(multiply, code, left, right), axes=axes)
+
+    return dot
+
+
+def _unit_directions(_: Code, *, size: int) -> Values:
+    rows = [[1.0 if i == j else ZERO for j in range(size)] for i in range(size)]
+    return values(rows).reshape(size, size)
 
 
 def _elementwise(function: Callable[..., Value]) -> Rule:
@@ -289,8 +301,8 @@ RULES: dict[str, Rule] = {name: _elementwise(rule) for name, rule in _ELEMENTWIS
     "concatenate": lambda _, *arrays, dimension: np.concatenate(arrays, dimension),
     "convert_element_type": _convert,
     "copy": lambda _, array: array,
-    "cumsum": _cumsum,
-    "dot_general": _dot,
+    "cumsum": _cumulative(s.add),
+    "dot_general": _dot(s.multiply, _reduction(s.add, 0.0)),
     "dynamic_slice": _dynamic_slice,
     "dynamic_update_slice": _dynamic_update_slice,
     "eliminate": elimination.eliminate,
@@ -315,5 +327,26 @@ RULES: dict[str, Rule] = {name: _elementwise(rule) for name, rule in _ELEMENTWIS
     "stop_gradient": lambda _, array: array,
     "tile": lambda _, array, *, reps: np.tile(array, reps),
     "transpose": lambda _, array, *, permutation: array.transpose(permutation),
+    "unit_directions": _unit_directions,
     "unstack": lambda _, array, *, axis: list(np.moveaxis(array, axis, 0)),
+}
+
+# These take the place of the rules above where the result is an integer, which may overflow.
+INTEGER_RULES: dict[str, Rule] = {
+    "abs": _elementwise(integers.absolute),
+    "add": _elementwise(integers.add),
+    "add_any": _elementwise(integers.add),
+    "cumsum": _cumulative(integers.add),
+    "div": _elementwise(integers.divide),
+    "dot_general": _dot(integers.multiply, _reduction(integers.add, 0)),
+    "integer_pow": lambda code, array, *, y: each(integers.power, code, array, y),
+    "mul": _elementwise(integers.multiply),
+    "neg": _elementwise(integers.negate),
+    "reduce_prod": _reduction(integers.multiply, 1),
+    "reduce_sum": _reduction(integers.add, 0),
+    "rem": _elementwise(integers.remainder),
+    "scatter-add": _scatter(integers.add),
+    "sign": _elementwise(integers.sign),
+    "square": _elementwise(lambda code, a: integers.multiply(code, a, a)),
+    "sub": _elementwise(integers.subtract),
 }

@@ -1,6 +1,6 @@
 """Arithmetic and logic on single values. What is known from constants is not written down.
 
-Zero times anything is zero here, which removes most of a sparse derivative.
+Sums and products here are those of floats, and `integers` has the others.
 """
 
 import operator
@@ -9,7 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from feos_jax.compiler.cpu.code import FLAGS, LANES, MASK, NUMBER, Code, Register, Value, kind_of
+from feos_jax.compiler.cpu.code import (
+    FLAGS,
+    INTEGER,
+    LANES,
+    MASK,
+    NUMBER,
+    ZERO,
+    Code,
+    Register,
+    Value,
+    kind_of,
+)
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = (
     f"{{r}} = {name} contract {NUMBER} {{0}}, {{1}}" for name in ("fadd", "fsub", "fmul", "fdiv")
@@ -19,7 +30,7 @@ _NEGATE = f"{{r}} = fneg {NUMBER} {{0}}"
 _SELECT = {
     kind: f"{{r}}f = icmp slt {MASK} {{0}}, zeroinitializer\n"
     f"{{r}} = select {FLAGS} {{r}}f, {kind} {{1}}, {kind} {{2}}"
-    for kind in (NUMBER, MASK)
+    for kind in (NUMBER, MASK, INTEGER)
 }
 # Both operands of a comparison that is followed by its selection, as one instruction.
 _EXTREME = {
@@ -32,7 +43,6 @@ INTRINSICS = {
     "sqrt": np.sqrt,
     "floor": np.floor,
     "ceil": np.ceil,
-    "trunc": np.trunc,
 }
 
 
@@ -45,35 +55,42 @@ def fold(function: Callable[..., Any], *constants: Any) -> Any:
 
 
 def add(code: Code, a: Value, b: Value) -> Value:
-    if a == 0 or b == 0:
-        return b if a == 0 else a
-    return fold(np.add, a, b) if are_constant(a, b) else code.compute(NUMBER, _ADD, a, b)
+    if a is ZERO or b is ZERO:
+        return b if a is ZERO else a
+    if are_constant(a, b):
+        return fold(np.add, a, b)
+    # XLA drops a constant zero from a sum too, which changes at most the sign of a zero.
+    return b if a == 0 else a if b == 0 else code.compute(NUMBER, _ADD, a, b)
 
 
 def subtract(code: Code, a: Value, b: Value) -> Value:
-    if a == 0 or b == 0:
-        return a if b == 0 else negate(code, b)
-    return fold(np.subtract, a, b) if are_constant(a, b) else code.compute(NUMBER, _SUBTRACT, a, b)
+    if a is ZERO or b is ZERO:
+        return a if b is ZERO else negate(code, b)
+    if are_constant(a, b):
+        return fold(np.subtract, a, b)
+    return a if b == 0 else code.compute(NUMBER, _SUBTRACT, a, b)
 
 
 def negate(code: Code, a: Value) -> Value:
-    return code.compute(NUMBER, _NEGATE, a) if isinstance(a, Register) else -a
+    return code.compute(NUMBER, _NEGATE, a) if isinstance(a, Register) else a if a is ZERO else -a
 
 
 def multiply(code: Code, a: Value, b: Value) -> Value:
+    if a is ZERO or b is ZERO:
+        return ZERO
     if are_constant(a, b):
         return fold(np.multiply, a, b)
     if not isinstance(a, Register) or (isinstance(b, Register) and b.number < a.number):
         a, b = b, a
-    if b in (0, 1, -1):
-        return 0.0 if b == 0 else a if b == 1 else negate(code, a)
+    if b in (1, -1):
+        return a if b == 1 else negate(code, a)
     return code.compute(NUMBER, _MULTIPLY, a, b)
 
 
 def divide(code: Code, a: Value, b: Value) -> Value:
-    if are_constant(a, b):
-        return fold(np.divide, a, b)
-    return a if a == 0 or b == 1 else code.compute(NUMBER, _DIVIDE, a, b)
+    if a is ZERO or b == 1:
+        return a
+    return fold(np.divide, a, b) if are_constant(a, b) else code.compute(NUMBER, _DIVIDE, a, b)
 
 
 def intrinsic(name: str) -> Callable[[Code, Value], Value]:
@@ -83,22 +100,27 @@ def intrinsic(name: str) -> Callable[[Code, Value], Value]:
     )
 
 
-absolute, square_root, floor, ceiling, truncate = map(intrinsic, INTRINSICS)
+absolute, square_root, floor, ceiling = map(intrinsic, INTRINSICS)
 
 
-def _comparison(name: str, function: Callable[..., Any]) -> Callable[[Code, Value, Value], Value]:
-    template = f"{{r}}f = fcmp {name} {NUMBER} {{0}}, {{1}}\n{{r}} = sext {FLAGS} {{r}}f to {MASK}"
+def _comparison(of_floats: str, of_integers: str, function: Any) -> Callable[..., Value]:
+    templates = {
+        kind: f"{{r}}f = {test} {kind} {{0}}, {{1}}\n{{r}} = sext {FLAGS} {{r}}f to {MASK}"
+        for kind, test in ((NUMBER, f"fcmp {of_floats}"), (INTEGER, f"icmp {of_integers}"))
+    }
 
     def compare(code: Code, a: Value, b: Value) -> Value:
+        if are_constant(a, b):
+            return function(a, b)
         a, b = as_number(code, a), as_number(code, b)
-        return function(a, b) if are_constant(a, b) else code.compute(MASK, template, a, b)
+        return code.compute(MASK, templates[kind_of(a)], a, b)
 
     return compare
 
 
-equal, unequal = _comparison("oeq", operator.eq), _comparison("une", operator.ne)
-less, at_most = _comparison("olt", operator.lt), _comparison("ole", operator.le)
-greater, at_least = _comparison("ogt", operator.gt), _comparison("oge", operator.ge)
+equal, unequal = _comparison("oeq", "eq", operator.eq), _comparison("une", "ne", operator.ne)
+less, at_most = _comparison("olt", "slt", operator.lt), _comparison("ole", "sle", operator.le)
+greater, at_least = _comparison("ogt", "sgt", operator.gt), _comparison("oge", "sge", operator.ge)
 
 
 def both(code: Code, a: Value, b: Value) -> Value:
@@ -122,8 +144,13 @@ def invert(code: Code, a: Value) -> Value:
 
 
 def select(code: Code, condition: Value, if_true: Value, if_false: Value) -> Value:
-    if are_constant(condition) or if_true == if_false:
+    if are_constant(condition):
         return if_true if condition else if_false
+    if if_true == if_false:
+        if if_true is ZERO or if_false is ZERO:
+            return ZERO
+        if if_true != 0 or repr(if_true) == repr(if_false):
+            return if_true
     if if_true is True:
         return either(code, condition, if_false)
     if if_false is False:
@@ -141,6 +168,8 @@ def _extreme(name: str, function: Callable[..., Any]) -> Callable[[Code, Value, 
         """NaN if either is."""
         if kind_of(a) == MASK:
             return (either if name == "ogt" else both)(code, a, b)
+        if kind_of(a) == INTEGER:
+            return select(code, (greater if name == "ogt" else less)(code, a, b), a, b)
         if are_constant(a, b):
             return fold(function, a, b)
         a, b = (b, a) if are_constant(b) else (a, b)

@@ -2,16 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
+from feos_jax.compiler.cpu import integers
 from feos_jax.compiler.cpu import scalars as s
-from feos_jax.compiler.cpu.code import Code, Untranslatable, Value, kind_of, varies
+from feos_jax.compiler.cpu.code import Code, Untranslatable, Value, kind_of, told_apart, varies
 from feos_jax.compiler.cpu.control import Subroutine, for_each, if_any, while_any
-from feos_jax.compiler.cpu.operations import RULES, Values, choose, constants, each, values
+from feos_jax.compiler.cpu.operations import (
+    INTEGER_RULES,
+    RULES,
+    Values,
+    choose,
+    constants,
+    each,
+    values,
+)
 from feos_jax.compiler.survey import CALLS, Survey
 
 # Sizes of programs, in the numbers that they compute.
@@ -37,22 +47,62 @@ def _type(variable: Any) -> Any:
     return variable.aval
 
 
+def _compute(code: Code, operation: JaxprEqn, operands: list[Values]) -> Any:
+    """An operation that calls no program, by the rule for its type."""
+    name, options = operation.primitive.name, operation.params
+    if name not in RULES:
+        raise Untranslatable(f"it uses {name}")
+    dtype = _type(operation.outvars[0]).dtype
+    if dtype != np.float64 and dtype.kind not in "bi":
+        raise Untranslatable(f"it computes in {dtype}")
+    if name == "gather" and options["fill_value"] is not None:
+        options = {**options, "fill_value": np.asarray(options["fill_value"]).astype(dtype)}
+    if name == "scatter" and options["update_jaxpr"] and options["update_jaxpr"].eqns:
+        raise Untranslatable("it applies a function at indices")
+    if name in ("reduce_max", "reduce_min") and dtype.kind != "f" and not operands[0].size:
+        raise Untranslatable(f"it uses {name} on an empty array of {dtype}")
+    if name in INTEGER_RULES:
+        kinds = {_type(operand).dtype.kind for operand in operation.invars}
+        if dtype.kind == "b" or (name != "scatter-add" and kinds != {dtype.kind}):
+            raise Untranslatable(f"it uses {name} on truth values or mixed types")
+        if dtype.kind == "i":
+            results = INTEGER_RULES[name](code, *operands, **options)
+            return each(partial(integers.wrap, dtype=dtype), code, results)
+    return RULES[name](code, *operands, **options)
+
+
+def _makes_floats_of_flags(conversion: JaxprEqn, operand: Values) -> bool:
+    kinds = [_type(v).dtype.kind for v in (*conversion.invars, *conversion.outvars)]
+    return kinds == ["b", "f"] and any(map(varies, operand.flat))
+
+
+def _scan_counts(options: dict[str, Any]) -> tuple[int, int]:
+    """How many operands are the same in every step, and how many are carried."""
+    if "num_consts" in options:  # JAX 0.10
+        return options["num_consts"], options["num_carry"]
+    fixed, carried, _ = options["ft_in"].unpack()
+    return len(fixed), len(carried)
+
+
 class Translator:
     """Its methods take the mask of the lanes that need a result."""
 
     def __init__(self, code: Code, program: Jaxpr) -> None:
         self.code = code
         self._subroutines: dict[Any, Subroutine] = {}
+        self._flags: dict[int, tuple[Values, Values]] = {}  # and their floats, by the id of those
         self._survey = Survey(program)
         self.has_loops = self._survey.sizes[program] == math.inf
 
     def run(self, mask: Value, program: ClosedJaxpr, arguments: Sequence[Values]) -> list[Values]:
         jaxpr = program.jaxpr
-        given = [*map(constants, program.consts), *arguments]
+        dtypes = [_type(variable).dtype for variable in jaxpr.constvars]
+        given = [*map(constants, program.consts, dtypes), *arguments]
         known = dict(zip([*jaxpr.constvars, *jaxpr.invars], given, strict=True))
 
         def read(atom: Any) -> Values:
-            return constants(atom.val) if isinstance(atom, Literal) else known[atom]
+            is_literal = isinstance(atom, Literal)
+            return constants(atom.val, atom.aval.dtype) if is_literal else known[atom]
 
         for operation in jaxpr.eqns:
             results = self._apply(mask, operation, list(map(read, operation.invars)))
@@ -70,20 +120,20 @@ class Translator:
             known = operands[counts.matvec + counts.vecmat :][: counts.solve]
             return self.run(mask, options["jaxprs"].solve, [*known, *operands[sum(counts) :]])
         if name == "platform_index":
-            return [
-                float(next(k for k, p in enumerate(options["platforms"]) if not p or "cpu" in p))
-            ]
-        if name not in RULES:
-            raise Untranslatable(f"it uses {name}")
-        dtype = _type(operation.outvars[0]).dtype
-        if dtype != np.float64 and dtype.kind not in "bi":
-            raise Untranslatable(f"it computes in {dtype}")
-        if name == "convert_element_type" and _type(operation.invars[0]).dtype.kind == dtype.kind:
-            return operands
-        results = RULES[name](self.code, *operands, **options)
-        if name == "div" and dtype.kind == "i":
-            results = each(s.truncate, self.code, results)
+            return [next(k for k, p in enumerate(options["platforms"]) if not p or "cpu" in p)]
+        if name == "mul" and (selected := self._masked(operands)) is not None:
+            return [selected]
+        results = _compute(self.code, operation, operands)
+        if name == "convert_element_type" and _makes_floats_of_flags(operation, *operands):
+            self._flags[id(results)] = operands[0], results
         return results if operation.primitive.multiple_results else [results]
+
+    def _masked(self, factors: list[Values]) -> Values | None:
+        """XLA makes a selection of `x * (y > 0)`, so there a NaN in x does not spread."""
+        for factor, other in (factors, factors[::-1]):
+            if id(factor) in self._flags and factor.size >= other.size:
+                return each(s.select, self.code, self._flags[id(factor)][0], other, 0.0)
+        return None
 
     def _call(self, mask: Value, program: ClosedJaxpr, operands: list[Values]) -> list[Values]:
         size = self._survey.sizes[program.jaxpr]
@@ -97,7 +147,7 @@ class Translator:
             for array in operands
             for value in array.flat
         )
-        key = program.jaxpr, fixed
+        key = program.jaxpr, told_apart(fixed)
         if key not in self._subroutines:
             self._subroutines[key] = Subroutine.define(
                 self.code,
@@ -111,13 +161,13 @@ class Translator:
         self, mask: Value, operands: list[Values], branches: Sequence[ClosedJaxpr], **_: Any
     ) -> list[Values]:
         code, index, arguments = self.code, operands[0].item(), operands[1:]
-        if isinstance(index, float):
-            return self.run(mask, branches[int(index)], arguments)
+        if isinstance(index, int):
+            return self.run(mask, branches[index], arguments)
 
         def follow(k: int, branch: ClosedJaxpr) -> list[Values]:
             if self._survey.sizes[branch.jaxpr] < _WORTH_A_BRANCH:
                 return self.run(mask, branch, arguments)
-            taken = s.both(code, mask, s.equal(code, index, float(k)))
+            taken = s.both(code, mask, s.equal(code, index, k))
             results = if_any(code, taken, lambda: flat(self.run(taken, branch, arguments)))
             return shaped(results, branch.out_avals)
 
@@ -164,10 +214,9 @@ class Translator:
         jaxpr: ClosedJaxpr,
         length: int,
         reverse: bool,
-        num_consts: int,
-        num_carry: int,
-        **_: Any,
+        **options: Any,
     ) -> list[Values]:
+        num_consts, num_carry = _scan_counts(options)
         order, split = slice(None, None, -1 if reverse else 1), num_consts + num_carry
         fixed, start = operands[:num_consts], operands[num_consts:split]
         columns = [

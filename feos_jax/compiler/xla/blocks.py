@@ -16,6 +16,7 @@ from feos_jax.compiler import store
 from feos_jax.compiler.devices import AXIS, current_mesh, current_platform
 from feos_jax.compiler.primitive import at_points
 from feos_jax.compiler.program import Kernel, Outputs, Types, trace
+from feos_jax.compiler.routes import chosen_route
 from feos_jax.compiler.xla.loop import block_size, vectorized_loop
 
 
@@ -41,7 +42,7 @@ def _compile(kernel: Kernel, types: Types, platform: str) -> tuple[Any, Outputs]
 
 @lru_cache(maxsize=512)
 def _compile_sharded(
-    kernel: Kernel, types: Types, platform: str, mesh: Mesh
+    kernel: Kernel, types: Types, platform: str, mesh: Mesh, route: str
 ) -> tuple[Any, Outputs]:
     """Each device takes a block and its own count. Every process gets all the results."""
     outputs = trace(kernel.function, types).outputs
@@ -64,7 +65,7 @@ def run_in_blocks(kernel: Kernel, arrays: Sequence[np.ndarray]) -> Any:
     """The kernel's results as NumPy arrays, from the default device or from the chosen ones."""
     platform, mesh, types = current_platform(), current_mesh(), kernel.point_types(arrays)
     executable, outputs = (
-        _compile_sharded(kernel, types, platform, mesh)
+        _compile_sharded(kernel, types, platform, mesh, chosen_route())
         if mesh
         else _compile(kernel, types, platform)
     )

@@ -1,0 +1,36 @@
+"""Which compiler a batch on the CPU takes. An accelerator always takes XLA."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import jax
+
+ROUTE_VARIABLE = "FEOS_JAX_COMPILER"
+ROUTES = ("cpu", "xla", "accelerator")
+
+# Part of the key of JAX's caches, so a jitted function is traced anew for another route.
+_chosen = jax.make_user_context(None)
+
+
+@contextmanager
+def route(name: str) -> Iterator[None]:
+    """Within this block and thread, calls take the named route, outside and inside `jit`.
+
+    "cpu" is our own generator, "xla" is XLA's route as the CPU gets it, and "accelerator" is
+    that route as an accelerator gets it, on whichever device runs the call.
+    """
+    if name not in ROUTES:
+        raise ValueError(f"a route is one of {', '.join(ROUTES)}, not {name!r}")
+    with _chosen(name):
+        yield
+
+
+def chosen_route() -> str:
+    """That of the enclosing `route`, or else the environment's."""
+    if name := _chosen.value:
+        return name
+    text = os.environ.get(ROUTE_VARIABLE, "")
+    if (name := text.strip().lower() or "cpu") not in ("cpu", "xla"):
+        raise ValueError(f"{ROUTE_VARIABLE} must be cpu, xla or empty, not {text!r}")
+    return name
