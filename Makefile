@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+NEWEST ?= .venv-newest
 
-.PHONY: demo test test-slow lint format types bench
+.PHONY: demo test test-slow test-newest lint format types bench
 
 demo: $(VENV)/.installed
 	$(BIN)/feos-jax props examples/data/bakker1999.csv --model bowers-helgeson
@@ -14,6 +15,22 @@ test: $(VENV)/.installed-test
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadscope -m slow $(ARGS)
+
+# A quick subset on the newest JAX, which needs Python 3.12+. A fallback to XLA fails it.
+test-newest: $(NEWEST)/bin/pip
+	$(NEWEST)/bin/pip install --quiet --upgrade jax jaxlib llvmlite pytest --editable .
+	$(NEWEST)/bin/python -m pytest -W 'error:the code generator' $(ARGS) \
+		tests/compiler/test_cpu.py tests/compiler/test_batching.py tests/compiler/test_fallback.py \
+		-m 'not slow' -k 'not narrower and not too_large'
+
+$(NEWEST)/bin/pip:
+	@for python in python3 python3.15 python3.14 python3.13 python3.12 \
+		"$$(pyenv root 2>/dev/null || echo "$${PYENV_ROOT:-$$HOME/.pyenv}")"/versions/*/bin/python3; do \
+		if "$$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; then \
+			exec "$$python" -m venv $(NEWEST); \
+		fi; \
+	done; \
+	echo "The newest JAX needs Python 3.12 or later, and neither PATH nor pyenv has one." >&2; exit 1
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -10,10 +10,11 @@ import typer
 
 from feos_jax.cli.app import serve
 from feos_jax.cli.cache import enable_compilation_cache
+from feos_jax.cli.check import check
 from feos_jax.cli.critical import critical
 from feos_jax.cli.devices import spreadable
 from feos_jax.cli.diagram import diagram
-from feos_jax.cli.exits import guarded
+from feos_jax.cli.exits import ExitCode, guarded
 from feos_jax.cli.fit import fit
 from feos_jax.cli.flash import flash
 from feos_jax.cli.inclusions import interpret_sheet
@@ -22,6 +23,8 @@ from feos_jax.cli.props import props
 from feos_jax.cli.saturation import saturation
 from feos_jax.cli.spinodal import spinodal
 from feos_jax.cli.table import table
+from feos_jax.cli.terminal import say
+from feos_jax.compiler.routes import chosen_route
 
 app = typer.Typer(
     help="Thermodynamic properties of geological fluids, for a table of states.",
@@ -35,6 +38,7 @@ app = typer.Typer(
 for command in (props, flash, saturation, spinodal, critical, table, fit, models):
     app.command()(guarded(command if command in (table, models) else spreadable(command)))
 app.command("inclusions")(guarded(interpret_sheet))
+app.command()(guarded(check))
 app.command("app")(guarded(serve))
 app.add_typer(diagram, name="diagram")
 
@@ -54,7 +58,11 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    try:
+        chosen_route()
+    except ValueError as error:
+        say(f"Error: {error}", "red")
+        raise typer.Exit(ExitCode.UNUSABLE) from None
 
 
 def main() -> None:

@@ -10,7 +10,6 @@ from jax import Array
 from jax.custom_batching import custom_vmap
 
 from feos_jax.compiler.arrays import is_traced, namespace
-from feos_jax.compiler.cpu.threads import fill
 from feos_jax.compiler.devices import current_mesh, current_platform
 from feos_jax.compiler.primitive import at_points
 from feos_jax.compiler.program import Kernel, machine_code, trace
@@ -30,7 +29,7 @@ def run(kernel: Kernel, arrays: Sequence[Any]) -> Any:
     count = kernel.count(arrays)
     results = outputs.empty(count)
     if count:
-        fill(routine, arrays, kernel.shared, results)
+        routine.fill(arrays, kernel.shared, results)
     return outputs.tree.unflatten(results)
 
 

@@ -10,7 +10,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import mlir
 from jax.sharding import NamedSharding, PartitionSpec
 
-from feos_jax.compiler import routes
+from feos_jax.compiler import generator, routes
 from feos_jax.compiler.program import Kernel, machine_code, trace
 from feos_jax.compiler.xla.loop import vectorized_loop
 
@@ -52,6 +52,7 @@ def _lower(platform: str, context: Any, *operands: Any, kernel: Kernel, route: s
     function: Callable[..., Any] = partial(vectorized_loop, kernel, platform)
     # An exported program must run in a process that has none of our machine code.
     is_local = platform == route == "cpu" and not _is_exported(context)
+    is_local = is_local and generator.is_usable(under_xla=True)
     if is_local and (compiled := machine_code(kernel, kernel.point_types(arrays))):
         routine, outputs = compiled
         results = outputs.of_points(kernel.count(arrays))

@@ -1,19 +1,19 @@
 """A function of one point, and its two compiled forms: our own for the CPU, and XLA's loop."""
 
-import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
 
-from feos_jax.compiler import store
+from feos_jax.compiler import generator, store
 from feos_jax.compiler.arrays import aligned_empty
-from feos_jax.compiler.cpu import machine
-from feos_jax.compiler.cpu.code import Untranslatable
+
+if TYPE_CHECKING:
+    from feos_jax.compiler.cpu.machine import Routine
 
 COMPILE_EVENT = "/feos_jax/compile"  # reported to `jax.monitoring` as JAX reports its own
 
@@ -70,7 +70,7 @@ def trace(function: Callable[..., Any], types: Types) -> Program:
 
 
 @lru_cache(maxsize=512)
-def machine_code(kernel: Kernel, types: Types) -> tuple[machine.Routine, Outputs] | None:
+def machine_code(kernel: Kernel, types: Types) -> "tuple[Routine, Outputs] | None":
     """The kernel as `cpu` compiles it, if it can."""
 
     def build() -> tuple[bytes, Outputs] | None:
@@ -78,12 +78,16 @@ def machine_code(kernel: Kernel, types: Types) -> tuple[machine.Routine, Outputs
         started = time.perf_counter()
         jax.monitoring.record_scalar(COMPILE_EVENT, started)
         try:
-            return machine.compile_program(program.jaxpr, kernel.shared), program.outputs
-        except Untranslatable as reason:
-            logging.getLogger("feos_jax").info("A solver takes the slower route, as %s", reason)
-            return None
+            object_file = generator.compile_program(program.jaxpr, kernel.shared)
+            return (object_file, program.outputs) if object_file else None
         finally:
             jax.monitoring.record_event_duration_secs(COMPILE_EVENT, time.perf_counter() - started)
 
-    built = store.fetch((kernel, types), build)
-    return built and (machine.Routine(built[0]), built[1])
+    if not generator.is_usable(under_xla=False):
+        return None
+    try:
+        built = store.fetch((kernel, types), build)
+        return built and (generator.load(built[0]), built[1])
+    except generator.Failure as failure:
+        generator.report(str(failure))
+        return None

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import JaxprEqn, Literal
 from jax.tree_util import Partial
 
 from feos_jax.compiler.arithmetic import REPLACEMENTS
@@ -71,7 +71,7 @@ def _variables(atoms: Sequence[Any]) -> list[Any]:
     return [atom for atom in atoms if not isinstance(atom, Literal)]
 
 
-def _inline(program: ClosedJaxpr, args: list[Any]) -> list[Array]:
+def _inline(program: Any, args: list[Any]) -> list[Array]:
     jaxpr = program.jaxpr
     values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *args], strict=True))
     return _run(jaxpr.eqns, values, jaxpr.outvars)

@@ -21,11 +21,9 @@ from typing import Any, TypeVar
 
 import jax
 import jaxlib
-import llvmlite
 import numpy as np
-from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
-from feos_jax.compiler.cpu.processor import FEATURES, NAME
+from feos_jax.compiler import generator
 
 FOLDER_VARIABLE = "FEOS_JAX_CACHE"
 _CHECKSUM_BYTES = 32
@@ -54,6 +52,8 @@ class Executable:
     compiled: Any
 
     def __reduce__(self) -> tuple[Any, ...]:
+        from jax.experimental.serialize_executable import serialize  # `fetch` survives its loss
+
         parts = serialize(self.compiled)
         # What JAX's own cache supplied serializes without its machine code, so try the copy out.
         copy = _restore(*parts).compiled
@@ -63,6 +63,8 @@ class Executable:
 
 
 def _restore(code: bytes, inputs: Any, outputs: Any) -> Executable:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
     devices = jax.local_devices()[:1]
     return Executable(deserialize_and_load(code, inputs, outputs, execution_devices=devices))
 
@@ -111,9 +113,9 @@ def _environment() -> str:
         if module.stat().st_mtime > _IMPORTED_AT:
             raise LookupError(f"{module} may differ from the code that is running")
         source.update(module.read_bytes())
-    processor = NAME, FEATURES or platform.node()
+    processor = generator.description() or platform.node()
     device = jax.local_devices()[0]
-    versions = jax.__version__, jaxlib.__version__, llvmlite.__version__, platform.python_version()
+    versions = jax.__version__, jaxlib.__version__, platform.python_version()
     flags = os.environ.get("XLA_FLAGS")
     return f"{source.hexdigest()} {versions} {processor} {device!r} {device.device_kind} {flags}"
 

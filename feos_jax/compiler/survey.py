@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
+from jax.extend.core import Jaxpr, JaxprEqn
 
 # The operations that only call a program, and the parameter that holds it.
 CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
@@ -27,8 +27,8 @@ def apply(operation: JaxprEqn, *inputs: Any) -> Sequence[Any]:
 def _inner_programs(operation: JaxprEqn) -> Iterator[Jaxpr]:
     for parameter in operation.params.values():
         for inner in parameter if isinstance(parameter, tuple) else [parameter]:
-            if isinstance(inner, ClosedJaxpr):
-                yield inner.jaxpr
+            if isinstance(jaxpr := getattr(inner, "jaxpr", None), Jaxpr):
+                yield jaxpr
 
 
 class Survey:

@@ -15,8 +15,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.core import Tracer
 
+from feos_jax.compiler.arrays import Tracer
 from feos_jax.parameters.declaration import Parameter
 
 _LIMIT_OR_IDENTITY = re.compile(r"(^|_)(min|max|limit|molar_mass)(_|$)|^(ions|ion_charge)$")

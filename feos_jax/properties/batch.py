@@ -7,10 +7,10 @@ from typing import Any, Self
 import jax
 import numpy as np
 from jax import Array
-from jax.interpreters.batching import register_vmappable
 
 from feos_jax.compiler.arrays import as_array, is_traced, namespace, to_jax
 from feos_jax.compiler.batching import Shape
+from feos_jax.compiler.vmappable import register_vmappable
 from feos_jax.properties.carried import Carried
 from feos_jax.properties.tables import Display
 from feos_jax.status import Status
@@ -51,7 +51,7 @@ class Indexable(Batch):
     """A dataclass of arrays that lead with the batch, which is indexed like one array."""
 
     def __init_subclass__(cls) -> None:
-        register_vmappable(cls, int, int, _enter_vmap, _leave_vmap, None)
+        register_vmappable(cls, _enter_vmap, _leave_vmap)
 
     def __len__(self) -> int:
         if not self.shape:

@@ -184,6 +184,7 @@ def test_a_large_upload_is_refused(client):
 
 
 def test_our_own_compiler_is_reported_too(client, monkeypatch):
+    pointwise(lambda _, x: x, (), (), 1.0)  # the first use also compiles a self-check
     seen, compile_program = [], machine.compile_program
     monkeypatch.setattr(
         machine, "compile_program", lambda *a: seen.append(compiler().busy) or compile_program(*a)

@@ -24,7 +24,7 @@ class Untranslatable(Exception):
 
 
 def check_stack(count: int) -> None:
-    """The table and the values in flight are on the stack, whose overflow ends the process."""
+    """The table and the values in flight are on a stack, of which each thread needs one."""
     if 8 * LANES * count > _MOST_STACK_BYTES:
         raise Untranslatable(f"it keeps {count:,} numbers at once")
 

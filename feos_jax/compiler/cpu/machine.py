@@ -9,7 +9,7 @@ from typing import Any
 from jax.extend.core import ClosedJaxpr
 from llvmlite import binding as llvm
 
-from feos_jax.compiler.cpu import xla_call, xla_pool
+from feos_jax.compiler.cpu import stacks, threads, xla_call, xla_pool
 from feos_jax.compiler.cpu.code import Untranslatable
 from feos_jax.compiler.cpu.module import write_module
 from feos_jax.compiler.cpu.processor import FEATURES, NAME
@@ -88,7 +88,7 @@ def compile_program(program: ClosedJaxpr, shared: Sequence[bool]) -> bytes:
         raise Untranslatable(f"the processor is {processor}")
     text, library_calls = write_module(program, shared)
     text += _FLOATING_POINT_MODE[processor]
-    _check_library([*library_calls, "memset", *xla_pool.LIBRARY_CALLS])
+    _check_library([*library_calls, "memset", *stacks.LIBRARY_CALLS, *xla_pool.LIBRARY_CALLS])
     text += xla_call.write_handler(
         [
             0 if is_shared else _bytes(a)
@@ -118,8 +118,15 @@ class Routine:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
         self._engine.finalize_object()
         self._name = f"feos_jax_{hashlib.sha256(object_file).hexdigest()[:32]}"
+        slots = _ASK(self._engine.get_function_address("table_slots"))()
+        setting = (ctypes.c_uint64 * 2).from_address(
+            self._engine.get_global_value_address("stacks")
+        )
+        setting[0], setting[1] = stacks.reserve(slots, len(object_file))
         self.run = _RUN(self._engine.get_function_address("run"))
         self.has_loops = bool(_ASK(self._engine.get_function_address("has_loops"))())
+
+    fill = threads.fill
 
     def xla_target(self) -> str:
         """The name under which `jax.ffi.ffi_call` finds it."""

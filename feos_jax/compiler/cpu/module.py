@@ -8,7 +8,8 @@ the next. A point's own numbers are contiguous.
 
     i32 has_loops()
 
-tells whether a point may have to wait for others that iterate longer.
+tells whether a point may have to wait for others that iterate longer, and `table_slots`
+how long the table is.
 """
 
 import math
@@ -18,7 +19,7 @@ from typing import Any
 import numpy as np
 from jax.extend.core import ClosedJaxpr
 
-from feos_jax.compiler.cpu import elimination
+from feos_jax.compiler.cpu import elimination, stacks
 from feos_jax.compiler.cpu.code import (
     FLAGS,
     INTEGER,
@@ -38,9 +39,31 @@ _RUN = """
 define i32 @has_loops() #0 {{
 ret i32 {has_loops}
 }}
+define i32 @table_slots() #0 {{
+ret i32 {slots}
+}}
 define void @run(i64 %first, i64 %stop, ptr %arrays, ptr %order) #0 {{
 start:
-%table = alloca {number}, i64 {slots}
+%stack = call ptr @take_stack()
+%bytes = call i64 @stack_bytes()
+%bottom = ptrtoint ptr %stack to i64
+%end = add i64 %bottom, %bytes
+%aligned = and i64 %end, -64
+%top = inttoptr i64 %aligned to ptr
+%callers = call ptr @llvm.stacksave.p0()
+call void @llvm.stackrestore.p0(ptr %top)
+; With an array of unknown size, LLVM reaches nothing of this frame by the stack pointer, which
+; has moved. The volatile store keeps the array if the program needs none.
+%slots = call i32 @table_slots()
+%table = alloca {number}, i32 %slots
+store volatile i8 0, ptr %table
+call void @run_points(i64 %first, i64 %stop, ptr %arrays, ptr %order, ptr %table)
+call void @llvm.stackrestore.p0(ptr %callers)
+call void @return_stack(ptr %stack)
+ret void
+}}
+define internal void @run_points(i64 %first, i64 %stop, ptr %arrays, ptr %order, ptr %table) #0 {{
+start:
 %mode = call i64 @flush_subnormals()
 call fastcc void @prologue(ptr %table, ptr %arrays)
 %last = sub i64 %stop, 1
@@ -106,7 +129,8 @@ ret void
 declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)
 declare i64 @llvm.smin.i64(i64, i64)
 ; With an aligned stack, no spilled register straddles two cache lines.
-attributes #0 = {{ nounwind noinline alignstack=64 "frame-pointer"="all" }}
+; Windows would probe the thread's own stack.
+attributes #0 = {{ nounwind noinline alignstack=64 "frame-pointer"="all" "no-stack-arg-probe" }}
 attributes #1 = {{ nounwind willreturn memory(none) }}
 """
 # Spare lanes repeat the last point. Without an order, the load is idle and reads `arrays`.
@@ -117,6 +141,7 @@ _FIND_POINT = """
 {point}.at = getelementptr i64, ptr %list, i64 {point}.k
 {point}.listed = load i64, ptr {point}.at
 {point} = select i1 %is_ordered, i64 {point}.listed, i64 {point}.i"""
+_MOST_ARRAYS = 2000  # `xla_call` lists them on the stack of XLA's thread
 _MOST_SINGLE_STORES = 8
 _POINTS = [f"%point{lane}" for lane in range(LANES)]
 
@@ -215,6 +240,8 @@ def _result(code: Code, array: int, aval: Any, numbers: np.ndarray) -> None:
 
 def write_module(program: ClosedJaxpr, shared: Sequence[bool]) -> tuple[str, list[str]]:
     """The module's text, and the functions that it needs from the C library."""
+    if (count := len(program.in_avals) + len(program.out_avals)) > _MOST_ARRAYS:
+        raise Untranslatable(f"it has {count:,} arrays")
     code, numbers = Code(), []
     for k, (aval, is_shared) in enumerate(zip(program.in_avals, shared, strict=True)):
         if is_shared:
@@ -238,7 +265,13 @@ def write_module(program: ClosedJaxpr, shared: Sequence[bool]) -> tuple[str, lis
         prologue="\n".join(code.prologue.lines),
         group="\n".join(code.function.lines),
     )
-    definitions = [f"{INTEGER} = type {MASK}", *code.definitions, run, elimination.DEFINITION]
+    definitions = [
+        f"{INTEGER} = type {MASK}",
+        *code.definitions,
+        run,
+        elimination.DEFINITION,
+        stacks.DEFINITION,
+    ]
     declarations = [
         *(f"declare {NUMBER} @llvm.{name}.v{LANES}f64({NUMBER})" for name in INTRINSICS),
         *(

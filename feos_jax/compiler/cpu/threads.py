@@ -6,12 +6,15 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from feos_jax.compiler.cpu.machine import Routine
 from feos_jax.compiler.cpu.neighbours import similar_together
 from feos_jax.compiler.cpu.processor import LANES, core_count
+
+if TYPE_CHECKING:
+    from feos_jax.compiler.cpu.machine import Routine
 
 # In seconds: the first points are timed, and their pace decides how the rest are run.
 _ENOUGH_TO_TIME = 1e-4
@@ -32,7 +35,7 @@ def _by_point(array: np.ndarray) -> np.ndarray:
 
 
 def fill(
-    routine: Routine,
+    routine: "Routine",
     arguments: Sequence[np.ndarray],
     shared: Sequence[bool],
     results: Sequence[np.ndarray],

@@ -9,6 +9,9 @@ from threading import Lock
 
 import jax
 
+# Those of XLA's C interface in which all that is used here and in `xla_pool` is laid out alike.
+KNOWN_VERSIONS = ((0, 3), (0, 4), (0, 5))
+
 _owners: dict[str, object] = {}
 _registering = Lock()
 

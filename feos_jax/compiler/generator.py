@@ -1,0 +1,100 @@
+"""The only door to `cpu`. Whatever goes wrong behind it leaves the work to XLA, with one warning.
+
+`cpu` is imported on first use, so the package also works without llvmlite.
+"""
+
+import logging
+import threading
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from feos_jax.compiler.deep_stack import on_a_deep_stack
+from feos_jax.compiler.routes import ROUTE_VARIABLE
+from feos_jax.status import FeosWarning
+
+if TYPE_CHECKING:
+    from feos_jax.compiler.cpu.machine import Routine
+
+_log = logging.getLogger("feos_jax")
+_first_failure = threading.Lock()  # taken once, by the one that warns
+
+
+class Failure(Exception):
+    """A fault of the generator, as opposed to one of the function that it was given."""
+
+
+def _in_words(error: BaseException) -> str:
+    first_line = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}: {first_line[:200]}"
+
+
+def report(reason: str) -> None:
+    _log.info("A solver takes the slower route, as the generator failed (%s)", reason)
+    if _first_failure.acquire(blocking=False):
+        warnings.warn(
+            f"the code generator for the CPU failed ({reason}), so XLA takes over, which is "
+            f"slower. `feos-jax check` tells more, and {ROUTE_VARIABLE}=xla avoids this warning",
+            FeosWarning,
+            stacklevel=2,
+        )
+
+
+@cache
+def defect(*, under_xla: bool) -> str | None:
+    """Why no generated code can run here, called directly or by XLA. The first call finds out."""
+    if under_xla and (reason := defect(under_xla=False)):
+        return reason
+
+    def check() -> None:
+        from feos_jax.compiler.cpu import self_check
+
+        self_check.check_call_from_xla() if under_xla else self_check.check_direct_call()
+
+    try:
+        on_a_deep_stack(check)
+    except Exception as error:
+        return _in_words(error)
+    return None
+
+
+def is_usable(*, under_xla: bool) -> bool:
+    if reason := defect(under_xla=under_xla):
+        report(reason)
+    return not reason
+
+
+def compile_program(program: Any, shared: Sequence[bool]) -> bytes | None:
+    """An object file, unless the program has no translation. Raises `Failure`."""
+    from feos_jax.compiler.cpu import code, machine
+
+    try:
+        return on_a_deep_stack(lambda: machine.compile_program(program, shared))
+    except code.Untranslatable as reason:
+        _log.info("A solver takes the slower route, as %s", reason)
+        return None
+    except Exception as error:
+        raise Failure(_in_words(error)) from error
+
+
+def load(object_file: bytes) -> "Routine":
+    """Raises `Failure`."""
+    from feos_jax.compiler.cpu import machine
+
+    try:
+        return machine.Routine(object_file)
+    except Exception as error:
+        raise Failure(_in_words(error)) from error
+
+
+@cache
+def description() -> str:
+    """The version of llvmlite and the processor that it finds."""
+    try:
+        import llvmlite
+
+        from feos_jax.compiler.cpu.processor import FEATURES, NAME
+    except Exception:
+        return ""
+    return f"{llvmlite.__version__} {NAME} {FEATURES}" if FEATURES else ""
