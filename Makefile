@@ -21,6 +21,7 @@ test-newest: $(NEWEST)/bin/pip
 	$(NEWEST)/bin/pip install --quiet --upgrade jax jaxlib llvmlite pytest --editable .
 	$(NEWEST)/bin/python -m pytest -W 'error:the code generator' $(ARGS) \
 		tests/compiler/test_cpu.py tests/compiler/test_batching.py tests/compiler/test_fallback.py \
+		'tests/test_docs.py::test_page_runs[README.md]' \
 		-m 'not slow' -k 'not narrower and not too_large'
 
 $(NEWEST)/bin/pip:
