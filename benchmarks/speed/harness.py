@@ -26,6 +26,7 @@ from feos_jax.compiler.cpu import processor
 from feos_jax.compiler.program import COMPILE_EVENT
 
 Inputs = Sequence[np.ndarray]
+_SINGLE_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Result:
     difference: float
     recompilations: int
     by_size: dict[int, float]  # seconds for a call
+    one_point: float  # our time for a call with one point, over the peer's
 
     @property
     def break_even(self) -> str:
@@ -157,7 +159,22 @@ def _measure(build: Builder, arguments: argparse.Namespace) -> Result:
         difference=difference,
         recompilations=_count_compilations(lambda: ours(points - points // 3)),
         by_size={n: fastest(partial(ours, n), 1, 50 if n < 5000 else 3).wall for n in sizes},
+        one_point=_one_point_ratio(case, rows[:_SINGLE_POINTS], repeats),
     )
+
+
+def _one_point_ratio(case: Case, rows: Sequence[tuple[Any, ...]], repeats: int) -> float:
+    """Both sides take the same first points one by one, in turns."""
+    points = [[values[k : k + 1] for values in case.inputs] for k in range(len(rows))]
+
+    def ours() -> list[Any]:
+        return [np.asarray(case.ours(*point)) for point in points]
+
+    def peer() -> list[Any]:
+        return [case.peer(*row) for row in rows]
+
+    turns = [(fastest(ours, 1, 1).wall, fastest(peer, 1, 1).wall) for _ in range(5 * repeats)]
+    return min(own for own, _ in turns) / min(other for _, other in turns)
 
 
 def _count_compilations(call: Callable[[], Any]) -> int:
@@ -207,6 +224,7 @@ def _report(results: Sequence[Result], arguments: argparse.Namespace) -> None:
         "speed-up in wall time": lambda r: f"{r.peer.wall / r.ours.wall:.1f}×",
         "speed-up in CPU time": lambda r: f"{r.peer.cpu / r.ours.cpu:.1f}×",
         "one point, µs": lambda r: f"{r.by_size[1] * 1e6:,.0f}",
+        "one point, time over the peer's": lambda r: f"{r.one_point:.1f}×",
         "faster from a batch of": lambda r: r.break_even,
         "largest difference from the peer": lambda r: (
             "" if np.isnan(r.difference) else f"{r.difference:.0e}"

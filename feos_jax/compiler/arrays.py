@@ -1,6 +1,7 @@
 """Handle concrete arrays with NumPy: each eager JAX operation would compile for its shape."""
 
 import math
+from functools import lru_cache
 from itertools import repeat
 from types import ModuleType
 from typing import Any
@@ -11,12 +12,16 @@ import numpy as np
 from jax import Array
 from jax.core import Tracer
 
+from feos_jax.compiler.placement import placed
+
+_PLAIN = frozenset({np.ndarray, np.float64, float, int, bool})
 _ALIGNMENT = 64  # bytes; XLA adopts such memory without a copy
 
 
 def is_traced(tree: Any) -> bool:
     """Whether `jit`, `vmap` or a derivative is following any array of a pytree."""
-    return any(map(isinstance, jax.tree_util.tree_leaves(tree), repeat(Tracer)))
+    leaves = jax.tree_util.tree_leaves(tree)
+    return not _PLAIN.issuperset(map(type, leaves)) and any(map(isinstance, leaves, repeat(Tracer)))
 
 
 def namespace(*trees: Any) -> ModuleType:
@@ -31,6 +36,8 @@ def without_derivatives(tree: Any) -> Any:
 
 def as_array(value: Any, dtype: Any = None) -> Any:
     """A traced array if need be, otherwise a NumPy array."""
+    if type(value) in _PLAIN:
+        return np.asarray(value, dtype)
     if isinstance(value, Tracer):
         # Even a conversion that changes nothing takes half a millisecond under `grad`.
         is_ready = dtype is None or (value.dtype == dtype and not jax.typeof(value).weak_type)
@@ -45,13 +52,18 @@ def broadcast_to(value: Any, shape: tuple[int, ...]) -> Any:
     return array if array.shape == shape else namespace(array).broadcast_to(array, shape)
 
 
+@lru_cache(maxsize=256)
+def constant(value: float, shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
+    """Like `np.full`, but read-only, and it takes no memory."""
+    return np.broadcast_to(np.array(value, dtype), shape)
+
+
 def to_jax(tree: Any) -> Any:
     """Arrays as users get them. A concrete one stays concrete inside `jit`."""
     leaves, structure = jax.tree.flatten(tree)
-    with jax.ensure_compile_time_eval():
-        placed = iter(jax.device_put([leaf for leaf in leaves if not isinstance(leaf, Array)]))
-    arrays = [leaf if isinstance(leaf, Array) else next(placed) for leaf in leaves]
-    return jax.tree.unflatten(structure, arrays)
+    return jax.tree.unflatten(
+        structure, [leaf if isinstance(leaf, Array) else placed(leaf) for leaf in leaves]
+    )
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:

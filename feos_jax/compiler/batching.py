@@ -8,7 +8,8 @@ its derivative is cut, so a failed point never reaches a gradient that its neigh
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
+from operator import attrgetter
 from typing import Any
 
 import jax
@@ -19,10 +20,12 @@ from jax.custom_derivatives import SymbolicZero
 
 from feos_jax.compiler.arrays import as_array, is_traced, to_jax, without_derivatives
 from feos_jax.compiler.directions import forward_jacobian, reverse_jacobian
-from feos_jax.compiler.kernel import run
-from feos_jax.compiler.program import Kernel
+from feos_jax.compiler.kernel import is_local, run
+from feos_jax.compiler.packed import MOST_POINTS, PackedCall
+from feos_jax.compiler.program import Kernel, machine_code
 
 Shape = tuple[int, ...]
+_shape_and_type = attrgetter("shape", "dtype")
 
 
 @cache
@@ -33,9 +36,16 @@ def bound(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
 def pointwise(function: Callable[..., Any], shape: Shape, shared: Any, *points: Any) -> Any:
     """`function(shared, *point)` at every point. The arrays in `points` lead with `shape`."""
+    return to_jax(pointwise_on_host(function, shape, shared, *points))
+
+
+def pointwise_on_host(function: Callable[..., Any], shape: Shape, shared: Any, *points: Any) -> Any:
+    """Like `pointwise`, but the results are NumPy's unless traced."""
+    leaves, tree = jax.tree_util.tree_flatten((shared, *points))
+    if not is_traced(leaves):
+        return _run_concrete(function, shape, tree, leaves)
     kernel, arrays = _flatten(function, shape, shared, points)
-    results = _differentiable(kernel, None, *arrays) if is_traced(arrays) else run(kernel, arrays)
-    return _unflatten(results, shape)
+    return _unflatten(_differentiable(kernel, None, *arrays), shape)
 
 
 def solve_pointwise(
@@ -46,8 +56,16 @@ def solve_pointwise(
     `restate(shared, solution, *point)` must return the same solution as a differentiable
     function of `shared` and `point`, usually through `implicit_root`.
     """
-    if not is_traced((shared, points)):
-        return pointwise(solver, shape, shared, *points)
+    return to_jax(solve_on_host(solver, restate, shape, shared, *points))
+
+
+def solve_on_host(
+    solver: Callable[..., Any], restate: Callable[..., Any], shape: Shape, shared: Any, *points: Any
+) -> Any:
+    """Like `solve_pointwise`, but the results are NumPy's unless traced."""
+    leaves, tree = jax.tree_util.tree_flatten((shared, *points))
+    if not is_traced(leaves):
+        return _run_concrete(solver, shape, tree, leaves)
     kernel, arrays = _flatten(solver, shape, shared, points)
     found = run(kernel, without_derivatives(arrays))
     kernel, arrays = _flatten(restate, shape, shared, (_unflatten(found, shape), *points))
@@ -63,11 +81,37 @@ class _OnLeaves:
         return self.function(*self.tree.unflatten(leaves))
 
 
+def _run_concrete(function: Callable[..., Any], shape: Shape, tree: Any, leaves: list[Any]) -> Any:
+    arrays = list(map(np.asarray, leaves))
+    is_small = 0 < math.prod(shape) <= MOST_POINTS and is_local()
+    if is_small and (call := _packed(function, shape, tree, *map(_shape_and_type, arrays))):
+        return call(arrays)
+    results = run(*_as_kernel(function, shape, tree, arrays))
+    return jax.tree.map(lambda r: np.asarray(r).reshape((*shape, *r.shape[1:])), results)
+
+
+@lru_cache(maxsize=512)
+def _packed(
+    function: Callable[..., Any], shape: Shape, tree: Any, *leaves: tuple[Shape, np.dtype]
+) -> PackedCall | None:
+    kernel, arrays = _as_kernel(function, shape, tree, [np.empty(*leaf) for leaf in leaves])
+    types = kernel.point_types(arrays)
+    compiled = machine_code(kernel, types)
+    return compiled and PackedCall(compiled[0], types, kernel.shared, compiled[1], shape)
+
+
 def _flatten(
     function: Callable[..., Any], shape: Shape, shared: Any, points: tuple[Any, ...]
 ) -> tuple[Kernel, list[Any]]:
     leaves, tree = jax.tree.flatten((shared, *points))
-    n_shared, count = len(jax.tree.leaves(shared)), math.prod(shape)
+    return _as_kernel(function, shape, tree, leaves)
+
+
+def _as_kernel(
+    function: Callable[..., Any], shape: Shape, tree: Any, leaves: list[Any]
+) -> tuple[Kernel, list[Any]]:
+    """The first child of `tree` is what the points share."""
+    n_shared, count = tree.children()[0].num_leaves, math.prod(shape)
     arrays = [as_array(leaf) for leaf in leaves]
     arrays[n_shared:] = [a.reshape(count, *a.shape[len(shape) :]) for a in arrays[n_shared:]]
     is_shared = tuple(k < n_shared for k in range(len(arrays)))

@@ -10,11 +10,16 @@ from jax import Array
 from jax.custom_batching import custom_vmap
 
 from feos_jax.compiler.arrays import is_traced, namespace
-from feos_jax.compiler.devices import current_mesh, current_platform
+from feos_jax.compiler.devices import current_mesh
 from feos_jax.compiler.primitive import at_points
 from feos_jax.compiler.program import Kernel, machine_code, trace
 from feos_jax.compiler.routes import chosen_route
 from feos_jax.compiler.xla.blocks import run_in_blocks
+
+
+def is_local() -> bool:
+    """Whether concrete arrays go to the CPU's own code, if there is any."""
+    return current_mesh() is None and chosen_route() == "cpu" == jax.default_backend()
 
 
 def run(kernel: Kernel, arrays: Sequence[Any]) -> Any:
@@ -22,8 +27,7 @@ def run(kernel: Kernel, arrays: Sequence[Any]) -> Any:
     if is_traced(arrays):
         return _batchable(kernel, chosen_route())(*arrays)
     arrays = list(map(np.asarray, arrays))
-    is_local = current_mesh() is None and current_platform() == chosen_route() == "cpu"
-    if not (compiled := is_local and machine_code(kernel, kernel.point_types(arrays))):
+    if not (compiled := is_local() and machine_code(kernel, kernel.point_types(arrays))):
         return run_in_blocks(kernel, arrays)
     routine, outputs = compiled
     count = kernel.count(arrays)

@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from feos_jax.compiler.arrays import broadcast_to, without_derivatives
-from feos_jax.compiler.batching import Shape, bound, pointwise, solve_pointwise
+from feos_jax.compiler.arrays import broadcast_to, constant, to_jax, without_derivatives
+from feos_jax.compiler.batching import Shape, bound, pointwise, solve_on_host
 from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
 from feos_jax.equilibrium.boundary import Kind
 from feos_jax.equilibrium.conditions import Specification, differentiable
@@ -120,19 +120,17 @@ def _restate(
 def _warm_start(model: Model, previous: Equilibrium | None, shape: Shape) -> _WarmStart:
     count = len(model.components)
     tails = (), (), (MOST_PHASES,), (MOST_PHASES, count), (MOST_PHASES,)
-    arrays: Any = [np.nan] * len(tails)
-    if previous is not None:
-        if not isinstance(previous, Equilibrium):
-            raise TypeError(f"warm_start must be the result of an earlier flash, not {previous!r}")
-        if previous.phases.model.components != model.components:
-            raise ValueError(
-                f"warm_start is for {list(previous.phases.model.components)}, "
-                f"not {list(model.components)}"
-            )
-        phases = previous.phases
-        arrays = without_derivatives(
-            [previous.T, previous.p, phases.v, phases.x, previous.fractions]
+    if previous is None:
+        return _WarmStart._make([constant(np.nan, shape + tail) for tail in tails])
+    if not isinstance(previous, Equilibrium):
+        raise TypeError(f"warm_start must be the result of an earlier flash, not {previous!r}")
+    if previous.phases.model.components != model.components:
+        raise ValueError(
+            f"warm_start is for {list(previous.phases.model.components)}, "
+            f"not {list(model.components)}"
         )
+    phases = previous.phases
+    arrays = without_derivatives([previous.T, previous.p, phases.v, phases.x, previous.fractions])
     try:
         return _WarmStart(*map(broadcast_to, arrays, (shape + tail for tail in tails)))
     except ValueError:
@@ -143,13 +141,19 @@ def solve_flash(
     model: Model, given: dict[str, Any], z: Any, warm_start: Equilibrium | None
 ) -> Outcome:
     """A flash, before any warning."""
+    return to_jax(_flash_on_host(model, given, z, warm_start))
+
+
+def _flash_on_host(
+    model: Model, given: dict[str, Any], z: Any, warm_start: Equilibrium | None
+) -> Outcome:
     shape, points = broadcast(model, given, "z", z)
     warm = _warm_start(model, warm_start, shape)
     kinds: tuple[Kind, ...] = ("bubble", "dew") if "vapor_fraction" in given else ()
     name, (value, _, n) = next(iter(given)), points
     boundaries = [boundary_as_start(model, shape, name, value, n, kind) for kind in kinds]
     solve, restate = (bound(function, given=tuple(given)) for function in (_solve, _restate))
-    return solve_pointwise(solve, restate, shape, model.unlabelled(), *points, warm, *boundaries)
+    return solve_on_host(solve, restate, shape, model.unlabelled(), *points, warm, *boundaries)
 
 
 def flash(
@@ -179,7 +183,8 @@ def flash(
     given = specified(
         "flash", SPECIFICATIONS, T=T, p=p, v=v, h=h, s=s, u=u, vapor_fraction=vapor_fraction
     )
-    return Equilibrium(**published("flash", model, solve_flash(model, given, z, warm_start)))
+    outcome = _flash_on_host(model, given, z, warm_start)
+    return Equilibrium._from_host(published("flash", model, outcome))
 
 
 def _is_stable(model: Model, T: Array, p: Array, v: Array, n: Array) -> Array:

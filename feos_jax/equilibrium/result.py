@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from feos_jax.compiler.arrays import aligned_empty, is_traced, namespace, to_jax
+from feos_jax.compiler.arrays import as_array, namespace, to_jax
 from feos_jax.compiler.batching import pointwise
 from feos_jax.equilibrium import sound
 from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
@@ -17,7 +17,7 @@ from feos_jax.models.model import Model
 from feos_jax.parameters.caveats import EQUILIBRIUM
 from feos_jax.properties import tables
 from feos_jax.properties.arguments import report, warn_of_purpose
-from feos_jax.properties.batch import Indexable
+from feos_jax.properties.batch import Indexable, placed_on_read
 from feos_jax.properties.caveats import warn_of_caveats
 from feos_jax.properties.formulas import Point
 from feos_jax.properties.state import State
@@ -28,6 +28,7 @@ _NOT_BY_PHASE = ("T", "p", "vapor_fraction")
 
 
 @jax.tree_util.register_dataclass
+@placed_on_read
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium(Indexable):
     """Up to three coexisting phases at each point of a batch. All values are SI and molar.
@@ -167,6 +168,7 @@ class Mode(IntEnum):
 
 
 @jax.tree_util.register_dataclass
+@placed_on_read
 @dataclass(frozen=True, eq=False, repr=False)
 class Homogenization(Equilibrium):
     """An `Equilibrium` whose `mode` holds a `Mode` for each point."""
@@ -216,14 +218,15 @@ def published(call: str, model: Model, outcome: Outcome) -> dict[str, Any]:
     warn_of_purpose(model)
     report(call, model, outcome.status, outcome.in_range)
 
-    def by_phase(array: Array) -> Any:
-        shape = (*array.shape, MOST_PHASES)
-        if is_traced(array):
-            return lax.broadcast_in_dim(array, shape, range(array.ndim))
-        return np.stack([array] * MOST_PHASES, -1, out=aligned_empty(shape, array.dtype))
-
     fields = outcome._asdict()
-    T, p, status, in_range = to_jax([by_phase(fields[k]) for k in ("T", "p", "status", "in_range")])
-    phases = State(model, T, p, fields.pop("phase_v"), fields.pop("x"), status, in_range)
-    warn_of_caveats(model, [EQUILIBRIUM], T, p, phases.x, phases.v, outcome.n_phases)
-    return {"phases": phases, **fields}
+    each = {name: _by_phase(fields[name]) for name in ("T", "p", "status", "in_range")}
+    v, x = fields.pop("phase_v"), fields.pop("x")
+    warn_of_caveats(model, [EQUILIBRIUM], each["T"], each["p"], x, v, outcome.n_phases)
+    return {"phases": State._from_host({"model": model, "v": v, "x": x, **each}), **fields}
+
+
+def _by_phase(value: Any) -> Any:
+    array = as_array(value)
+    if isinstance(array, np.ndarray):
+        return array[..., None].repeat(MOST_PHASES, -1)
+    return lax.broadcast_in_dim(array, (*array.shape, MOST_PHASES), range(array.ndim))

@@ -3,12 +3,11 @@
 from typing import Any, Literal
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from feos_jax.compiler.arrays import without_derivatives
-from feos_jax.compiler.batching import Shape, bound, pointwise, solve_pointwise
+from feos_jax.compiler.arrays import constant, without_derivatives
+from feos_jax.compiler.batching import Shape, bound, pointwise_on_host, solve_on_host
 from feos_jax.equilibrium.boundary import Kind, find_boundary
 from feos_jax.equilibrium.conditions import differentiable
 from feos_jax.equilibrium.result import Equilibrium, Homogenization, Mode, Outcome, published
@@ -54,8 +53,8 @@ def boundary_as_start(
     model: Model, shape: Shape, given: str, value: Any, n: Any, kind: Kind
 ) -> Outcome:
     """Bubble or dew points of broadcast arrays, with no warning and no derivatives."""
-    arrays = without_derivatives((model.unlabelled(), value, n, np.broadcast_to(False, shape)))
-    return pointwise(bound(_solve, given=given, kind=kind), shape, *arrays)[0]
+    arrays = without_derivatives((model.unlabelled(), value, n, constant(False, shape, bool)))
+    return pointwise_on_host(bound(_solve, given=given, kind=kind), shape, *arrays)[0]
 
 
 def _boundary(
@@ -64,9 +63,9 @@ def _boundary(
     check_choice("branch", branch, ("normal", "retrograde"))
     (name,), ((label, n),) = given, amounts.items()
     shape, points = broadcast(model, given, label, n)
-    retrograde = np.broadcast_to(branch == "retrograde", shape)
+    retrograde = constant(branch == "retrograde", shape, bool)
     solve, restate = bound(_solve, given=name, kind=kind), bound(_restate, given=name)
-    outcome, mode = solve_pointwise(solve, restate, shape, model.unlabelled(), *points, retrograde)
+    outcome, mode = solve_on_host(solve, restate, shape, model.unlabelled(), *points, retrograde)
     return published(call, model, outcome), mode
 
 
@@ -86,7 +85,9 @@ def bubble_point(
             Where there is one, both give it.
     """
     given = specified("bubble_point", [("T",), ("p",)], T=T, p=p)
-    return Equilibrium(**_boundary("bubble_point", model, given, {"x": x}, "bubble", branch)[0])
+    return Equilibrium._from_host(
+        _boundary("bubble_point", model, given, {"x": x}, "bubble", branch)[0]
+    )
 
 
 def dew_point(
@@ -105,7 +106,7 @@ def dew_point(
             Where there is one, both give it.
     """
     given = specified("dew_point", [("T",), ("p",)], T=T, p=p)
-    return Equilibrium(**_boundary("dew_point", model, given, {"y": y}, "dew", branch)[0])
+    return Equilibrium._from_host(_boundary("dew_point", model, given, {"y": y}, "dew", branch)[0])
 
 
 def saturation(
@@ -118,10 +119,12 @@ def saturation(
             "a mixture has a bubble_point and a dew_point"
         )
     given = specified("saturation", [("T",), ("p",)], T=T, p=p)
-    return Equilibrium(**_boundary("saturation", model, given, {"x": None}, "bubble", "normal")[0])
+    return Equilibrium._from_host(
+        _boundary("saturation", model, given, {"x": None}, "bubble", "normal")[0]
+    )
 
 
 def homogenization(model: Model, *, v: ArrayLike, z: Any = None) -> Homogenization:
     """Where a fluid of fixed molar volume becomes one phase on heating, and in which mode."""
     fields, mode = _boundary("homogenization", model, {"v": v}, {"z": z}, "any", "normal")
-    return Homogenization(**fields, mode=mode)
+    return Homogenization._from_host(fields | {"mode": mode})

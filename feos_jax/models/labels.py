@@ -14,6 +14,7 @@ from feos_jax.parameters.pure import formula
 
 # Values of these types have neither labels nor a mask.
 PLAIN = frozenset({float, int, np.float64, np.ndarray})
+_SCALARS = PLAIN - {np.ndarray}
 
 
 class Axis(NamedTuple):
@@ -132,6 +133,8 @@ def paired(values: Mapping[str, Any], with_components: str | None = None) -> dic
         with_components: The argument whose last axis holds components, not points.
     """
     arrays = {name: numbers(name, value) for name, value in values.items()}
+    if PLAIN.issuperset(map(type, values.values())):
+        return arrays
     axes = {name: axes_of(value) for name, value in values.items() if type(value) not in PLAIN}
     axes = {k: own[:-1] if k == with_components else own for k, own in axes.items() if own}
     if len(axes) < 2:
@@ -183,7 +186,9 @@ def with_amounts(
     values: Mapping[str, Any], name: str, amounts: Any, components: Sequence[str]
 ) -> tuple[dict[str, Any], Any]:
     """`values` as arrays, and the amounts with the components in order on the last axis."""
-    if type(amounts) in (list, tuple) and not PLAIN.issuperset(map(type, amounts)):
+    if type(amounts) in (list, tuple) and _SCALARS.issuperset(map(type, amounts)):
+        amounts = np.array(amounts, float)
+    elif type(amounts) in (list, tuple) and not PLAIN.issuperset(map(type, amounts)):
         amounts = [
             row if _is_bare(row, components) else with_amounts({}, name, row, components)[1]
             for row in amounts

@@ -67,8 +67,11 @@ def broadcast(
             f"this is a stack of models, of shape {model._stack}; use it under jax.vmap"
         )
     arrays, amounts = _read(model, scalars, name, amounts)
+    batches = {amounts.shape[:-1], *[a.shape for a in arrays.values()]}
+    if len(batches) == 1:
+        return batches.pop(), [*arrays.values(), amounts]
     try:
-        shape = np.broadcast_shapes(amounts.shape[:-1], *(a.shape for a in arrays.values()))
+        shape = np.broadcast_shapes(*batches)
     except ValueError:
         shapes = ", ".join(f"{key} {array.shape}" for key, array in arrays.items())
         raise ValueError(
@@ -100,7 +103,7 @@ def report(call: str, model: Model, status: Any, in_range: Any, unstable: Any = 
     if is_traced((status, in_range, unstable)):
         return
     status, in_range, unstable = np.asarray(status), np.asarray(in_range), np.asarray(unstable)
-    if in_range.all() and not unstable.any():
+    if np.count_nonzero(in_range) == in_range.size and not np.count_nonzero(unstable):
         return
     counts = np.bincount(status.ravel(), minlength=len(Status))
     remarks = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import jax
 import numpy as np
@@ -10,6 +10,7 @@ from jax import Array
 
 from feos_jax.compiler.arrays import as_array, is_traced, namespace, to_jax
 from feos_jax.compiler.batching import Shape
+from feos_jax.compiler.placement import placed
 from feos_jax.compiler.vmappable import register_vmappable
 from feos_jax.properties.carried import Carried
 from feos_jax.properties.tables import Display
@@ -19,25 +20,72 @@ Move = Callable[[Any], Any]
 MoveModel = Callable[[Carried, Shape], Carried]  # with the shape of the batch that carries it
 
 
+Result = TypeVar("Result", bound=type)
+
+
+class _Unplaced(np.ndarray):
+    """The numbers of a field that nobody has read yet."""
+
+
+class _PlacedOnRead:
+    """A field whose `_Unplaced` value becomes a JAX array when it is first read."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: "Batch | None", owner: type) -> Any:
+        if result is None or self.name not in result.__dict__:
+            raise AttributeError(self.name)
+        value = result.__dict__[self.name]
+        if type(value) is _Unplaced:
+            value = result.__dict__[self.name] = placed(np.asarray(value))
+        return value
+
+    def __set__(self, result: "Batch", value: Any) -> None:
+        result.__dict__[self.name] = value
+
+
+def placed_on_read(cls: Result) -> Result:
+    """Lets `_from_host` make instances of a dataclass."""
+    for field in fields(cls):
+        if field.type is Array:
+            setattr(cls, field.name, _PlacedOnRead(field.name))
+    return cls
+
+
 class Batch:
     """A result with a `Status` for each point."""
 
     status: Array
 
+    @classmethod
+    def _from_host(cls, values: dict[str, Any]) -> Self:
+        """From its fields. Most are never read, so NumPy's arrays wait to become JAX's."""
+        result = object.__new__(cls)
+        held = result.__dict__
+        for name, value in values.items():
+            held[name] = value.view(_Unplaced) if type(value) is np.ndarray else value
+        return result
+
+    def _held(self, name: str) -> Any:
+        """A field, as NumPy's array while nobody has read it."""
+        value = self.__dict__.get(name)
+        return np.asarray(value) if type(value) is _Unplaced else getattr(self, name)
+
     @property
     def shape(self) -> Shape:
         """The shape of the batch."""
-        return self.status.shape
+        return self._held("status").shape
 
     @property
     def ok(self) -> Array:
         """Whether each point succeeded."""
         self._refuse_tangent()
-        return to_jax(as_array(self.status) == Status.OK)
+        return to_jax(as_array(self._held("status")) == Status.OK)
 
     @property
     def _is_tangent(self) -> bool:
-        return bool(self.status.dtype == jax.dtypes.float0)
+        return bool(self._held("status").dtype == jax.dtypes.float0)
 
     def _refuse_tangent(self) -> None:
         if self._is_tangent:

@@ -10,14 +10,14 @@ from jax import Array
 from jax.tree_util import GetAttrKey
 from jax.typing import ArrayLike
 
-from feos_jax.compiler.arrays import as_array, is_traced, without_derivatives
-from feos_jax.compiler.batching import Shape, bound, pointwise, solve_pointwise
+from feos_jax.compiler.arrays import as_array, constant, is_traced, without_derivatives
+from feos_jax.compiler.batching import Shape, bound, pointwise, pointwise_on_host, solve_on_host
 from feos_jax.constants import STANDARD_PRESSURE
 from feos_jax.models.model import Model
 from feos_jax.properties import formulas, liquid, mixing, tables
 from feos_jax.properties import specification as spec
 from feos_jax.properties.arguments import broadcast, check_choice, report, specified
-from feos_jax.properties.batch import Indexable, Move, MoveModel
+from feos_jax.properties.batch import Indexable, Move, MoveModel, placed_on_read
 from feos_jax.properties.carried import Carried
 from feos_jax.properties.caveats import warn_of_caveats
 from feos_jax.properties.density import LIQUID, STABLE, VAPOR, Phase
@@ -46,6 +46,7 @@ class _Property:
         return self if state is None else state.properties(self.name)[self.name]
 
 
+@placed_on_read
 @dataclass(frozen=True, eq=False, repr=False)
 class State(Indexable):
     """Single phases, one for each point of a batch. All values are SI and molar.
@@ -105,11 +106,13 @@ class State(Indexable):
     def properties(self, *names: str) -> dict[str, Array]:
         """Several properties by name."""
         for name in names:
-            check_choice("a property", name, [*Point._fields, *_PROPERTIES])
-        known = self.__dict__.setdefault("_known", self._point._asdict())
+            check_choice("a property", name, _NAMES)
+        known = self.__dict__.setdefault("_known", {})
+        known.update({name: getattr(self, name) for name in names if name in Point._fields})
         missing = tuple(sorted(set(names) - set(known)))
         computed = self._compute(missing) if missing else {}
-        warn_of_caveats(self.model, names, self.T, self.p, self.x, self.v)
+        T, p, v, x = self._point
+        warn_of_caveats(self.model, names, T, p, x, v)
         # A traced value may belong to a loop or branch that ends before this state does.
         known.update(computed if not is_traced(computed) else {})
         return {name: computed[name] if name in computed else known[name] for name in names}
@@ -157,7 +160,7 @@ class State(Indexable):
 
     @property
     def _point(self) -> Point:
-        return Point(self.T, self.p, self.v, self.x)
+        return Point._make(map(self._held, Point._fields))
 
     def _compute(self, names: tuple[str, ...]) -> dict[str, Array]:
         self._refuse_tangent()
@@ -225,6 +228,7 @@ def _unflatten(static: Any, children: Any) -> State:
 jax.tree_util.register_pytree_with_keys(State, _flatten, _unflatten)
 
 _PROPERTIES = {name: item for name, item in vars(State).items() if isinstance(item, _Property)}
+_NAMES = (*Point._fields, *_PROPERTIES)
 
 
 def _evaluate(model: Model, point: Point, *pure: Point, name: str) -> Array:
@@ -233,8 +237,8 @@ def _evaluate(model: Model, point: Point, *pure: Point, name: str) -> Array:
 
 
 def _solve_T_p(model: Model, shape: Shape, points: list[Any], phase: str) -> spec.Solved:
-    code = np.broadcast_to(np.int8(_PHASE_CODES[phase]), shape)
-    return solve_pointwise(spec.at_T_p, spec.restate_T_p, shape, model.unlabelled(), *points, code)
+    code = constant(_PHASE_CODES[phase], shape, np.int8)
+    return solve_on_host(spec.at_T_p, spec.restate_T_p, shape, model.unlabelled(), *points, code)
 
 
 def state(
@@ -262,8 +266,9 @@ def state(
     if v is None:
         solved = _solve_T_p(model, shape, points, phase)
     elif p is None:
-        solved, unstable = pointwise(spec.at_T_v, shape, model.unlabelled(), *points)
+        solved, unstable = pointwise_on_host(spec.at_T_v, shape, model.unlabelled(), *points)
     else:
-        solved = solve_pointwise(spec.at_p_v, spec.restate_p_v, shape, model.unlabelled(), *points)
+        solved = solve_on_host(spec.at_p_v, spec.restate_p_v, shape, model.unlabelled(), *points)
     report("state", model, solved.status, solved.in_range, unstable)
-    return State(model, *solved.point, solved.status, solved.in_range)
+    outcome = {"status": solved.status, "in_range": solved.in_range}
+    return State._from_host({"model": model, **solved.point._asdict(), **outcome})
