@@ -1,0 +1,1 @@
+"""The fit of `geofluid`: its measurements, its guides and the fit itself."""
