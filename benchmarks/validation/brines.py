@@ -1,7 +1,8 @@
-"""Compares duan1995 and duan2006 with measurements, and writes plots and tables of errors."""
+"""Compares hot-brine models with measurements, and writes plots and tables of errors."""
 
 import argparse
 import csv
+import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,10 +15,12 @@ from matplotlib.figure import Figure
 
 import feos_jax as fj
 
-SODIUM, DIVALENT = fj.model("duan1995"), fj.model("duan2006")
+# The papers' models. Their ranges choose the rows, whichever model is compared.
+PAPERS = {"NaCl": fj.model("duan1995"), "CaCl2": fj.model("duan2006")}
+COMPONENTS = ("H2O", "CO2", "NaCl")
 WATER, CO2, NACL = range(3)
 CELSIUS, MPA = 273.15, 1e6
-COLDEST = SODIUM.info.T_range[0]
+COLDEST = PAPERS["NaCl"].info.T_range[0]
 DENSEST_VAPOR = 800  # kg/m³; leaves out the two liquids of brines supersaturated in halite
 
 
@@ -38,8 +41,41 @@ class Comparison(NamedTuple):
         return "| {} | {} | {} | {:+.1f} | {:.1f} | {:+.1f} |".format(*cells)
 
 
+class Models(NamedTuple):
+    """What is compared: a model, by name or file, for NaCl and CO2, and one for CaCl2."""
+
+    sodium: str = "duan1995"
+    calcium: str = "duan2006"
+
+    @property
+    def ternary(self) -> fj.Model:
+        return fj.model(self.sodium, COMPONENTS)
+
+
 Study = tuple[Figure, list[Comparison]]
 HEADER = "| quantity | points | missed | bias, % | mean, % | worst, % |\n|---|--:|--:|--:|--:|--:|"
+
+
+def mean_errors(tables: str) -> dict[str, tuple[int, float]]:
+    """The missed points and the mean error of each row of some tables in our layout."""
+    rows = re.findall(r"^\| ([^|]+) \| \d+ \| (\d+) \|[^|]*\|([^|]*)\|", tables, re.MULTILINE)
+    return {label: (int(missed), float(mean.strip() or "inf")) for label, missed, mean in rows}
+
+
+def verdicts(tables: str, earlier: str) -> str:
+    """A row is better if its mean error is lower and it misses no more points."""
+    lines = [
+        "## Against the earlier tables\n",
+        "| quantity | missed | earlier | mean, % | earlier | better |\n|---|--:|--:|--:|--:|---|",
+    ]
+    before = mean_errors(earlier)
+    for label, (missed, mean) in mean_errors(tables).items():
+        if label in before:
+            missed_before, mean_before = before[label]
+            better = "yes" if mean < mean_before and missed <= missed_before else "**no**"
+            cells = label, missed, missed_before, mean, mean_before, better
+            lines.append("| {} | {} | {} | {} | {} | {} |".format(*cells))
+    return "\n".join([*lines, ""])
 
 
 def percent(model: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -65,14 +101,16 @@ def in_water(solute: int, x: np.ndarray) -> np.ndarray:
 
 
 def mass_percent(x: np.ndarray) -> np.ndarray:
-    return 100 * np.asarray(fj.to_mass_fractions(SODIUM, x))
+    return 100 * np.asarray(fj.to_mass_fractions(COMPONENTS, x))
 
 
-def tie_lines(solute: int, T: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def tie_lines(
+    eos: fj.Model, solute: int, T: np.ndarray, p: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The liquid's and the vapour's mole fractions in a binary; NaN if no feed splits."""
     feeds = {CO2: np.linspace(0.005, 0.5, 100), NACL: np.geomspace(1e-5, 0.9, 50)}[solute]
     T, p = np.broadcast_arrays(T, p)
-    result = fj.flash(SODIUM, T=T[:, None], p=p[:, None], z=in_water(solute, feeds))
+    result = fj.flash(eos, T=T[:, None], p=p[:, None], z=in_water(solute, feeds))
     is_thin = np.asarray(result.phases.density)[..., 1] < DENSEST_VAPOR
     splits = (np.asarray(result.n_phases) == 2) & is_thin
     x = np.asarray(result.phases.x)[np.arange(len(T)), splits.argmax(1), :2]
@@ -82,16 +120,16 @@ def tie_lines(solute: int, T: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np
     return (rich, poor) if solute == NACL else (poor, rich)
 
 
-def saturated(T: np.ndarray, p: np.ndarray, salinity: np.ndarray) -> np.ndarray:
+def saturated(eos: fj.Model, T: np.ndarray, p: np.ndarray, salinity: np.ndarray) -> np.ndarray:
     """Mole fractions of a brine of this wt% NaCl with all the CO2 that it dissolves, or NaN."""
     T, p, salinity = np.broadcast_arrays(T, p, salinity)
-    brine = np.asarray(fj.from_mass_fractions(SODIUM, in_water(NACL, salinity / 100)))
+    brine = np.asarray(fj.from_mass_fractions(COMPONENTS, in_water(NACL, salinity / 100)))
 
     def fluid(gas: np.ndarray) -> np.ndarray:
         return (1 - gas[..., None]) * brine + gas[..., None] * np.eye(3)[CO2]
 
     def splits(gas: np.ndarray) -> np.ndarray:
-        return np.asarray(fj.flash(SODIUM, T=T, p=p, z=fluid(gas)).n_phases) > 1
+        return np.asarray(fj.flash(eos, T=T, p=p, z=fluid(gas)).n_phases) > 1
 
     scan, width = np.linspace(0, 0.5, 101, retstep=True)
     outcome = splits(scan[:, None])
@@ -103,9 +141,9 @@ def saturated(T: np.ndarray, p: np.ndarray, salinity: np.ndarray) -> np.ndarray:
     return fluid(np.where(outcome.any(0), gas, np.nan))
 
 
-def critical_curve(solute: int) -> fj.trace.Segment:
+def critical_curve(name: str, solute: int) -> fj.trace.Segment:
     """The critical line that starts at water's critical point."""
-    binary = fj.model("duan1995", ["H2O", SODIUM.components[solute]])
+    binary = fj.model(name, ["H2O", COMPONENTS[solute]])
     return max(fj.trace.critical_line(binary).segments, key=lambda line: line.x[:, 0, 0].max())
 
 
@@ -122,11 +160,12 @@ def panels(columns: int, rows: int = 1, width: float = 3.5) -> tuple[Figure, np.
     return figure, axes.ravel()
 
 
-def water_co2(folder: Path) -> Study:
+def water_co2(folder: Path, models: Models) -> Study:
+    eos = models.ternary
     data = read(folder / "co2_water_highT.csv")
     data = data[data.T_K >= COLDEST]
-    line, is_critical = critical_curve(CO2), data.flag == "critical point"
-    liquid, vapor = tie_lines(CO2, data.T_K, data.p_MPa * MPA)
+    line, is_critical = critical_curve(models.sodium, CO2), data.flag == "critical point"
+    liquid, vapor = tie_lines(eos, CO2, data.T_K, data.p_MPa * MPA)
     critical_p = along(line, line.p, data.T_K) / MPA
     sources = {"Tödheide and Franck": "Todheide", "Takenouchi and Kennedy": "Takenouchi"}
     sources = {name: np.char.startswith(data.source, key) for name, key in sources.items()}
@@ -144,7 +183,7 @@ def water_co2(folder: Path) -> Study:
     for ax, T in zip(axes, np.unique(data.T_K), strict=True):
         top, x_top = along(line, line.p, T), along(line, line.x[:, 0, 1], T)
         p = np.geomspace(8 * MPA, np.fmin(top, 80 * MPA), 200)
-        for side in tie_lines(CO2, T, p):
+        for side in tie_lines(eos, CO2, T, p):
             found = np.isfinite(side[:, CO2])
             ax.plot([*side[found, CO2], x_top], np.append(p[found], top) / MPA, "k", lw=1)
         for (name, own), style in zip(sources.items(), ("C0o", "C1^"), strict=True):
@@ -155,10 +194,11 @@ def water_co2(folder: Path) -> Study:
     return figure, comparisons
 
 
-def co2_solubility(folder: Path) -> Study:
+def co2_solubility(folder: Path, models: Models) -> Study:
+    eos = models.ternary
     data = read(folder / "co2_nacl_highT_takenouchi1965.csv")
     data = data[(data.T_K >= COLDEST) & (data.CO2_wt_pct > 0)]
-    w = mass_percent(saturated(data.T_K, data.p_MPa * MPA, data.NaCl_wt_pct_CO2free))
+    w = mass_percent(saturated(eos, data.T_K, data.p_MPa * MPA, data.NaCl_wt_pct_CO2free))
     figure, axes = panels(3)
     comparisons, isotherms = [], list(np.unique(data.T_K))
     for ax, salinity in zip(axes, np.unique(data.NaCl_wt_pct_CO2free), strict=True):
@@ -167,7 +207,7 @@ def co2_solubility(folder: Path) -> Study:
             rows, color = same & (data.T_K == T), f"C{isotherms.index(T)}"
             name = f"{T - CELSIUS:.0f} °C"
             p = np.linspace(9, 1.1 * data.p_MPa[rows].max(), 60)
-            curve = mass_percent(saturated(T, p * MPA, salinity))[:, CO2]
+            curve = mass_percent(saturated(eos, T, p * MPA, salinity))[:, CO2]
             ax.plot(p, np.where(curve > 0, curve, np.nan), color, lw=1)
             ax.plot(data.p_MPa[rows], data.CO2_wt_pct[rows], f"{color}o", ms=4, label=name)
             label = f"{salinity:.0f} wt% NaCl, {name}"
@@ -182,14 +222,15 @@ def co2_solubility(folder: Path) -> Study:
     return figure, comparisons
 
 
-def vapor_pressures(folder: Path) -> Study:
+def vapor_pressures(folder: Path, models: Models) -> Study:
     wood = read(folder / "brine_vapour_pressure_lowering_wood1984.csv")
     crovetto = read(folder / "brine_vapour_pressure_crovetto1993.csv")
     figure, axes = panels(2, 2, width=4.6)
     comparisons = []
-    for model, salt, (upper, lower) in (SODIUM, "NaCl", axes[::2]), (DIVALENT, "CaCl2", axes[1::2]):
+    brines = {"NaCl": models.ternary, "CaCl2": fj.model(models.calcium, ["H2O", "CaCl2"])}
+    for (salt, model), (upper, lower) in zip(brines.items(), axes.reshape(2, 2).T, strict=True):
         for name, data, marker in ("Wood", wood, "o"), ("Crovetto", crovetto, "^"):
-            rows = data[(data.salt == salt) & (data.T_K >= model.info.T_range[0])]
+            rows = data[(data.salt == salt) & (data.T_K >= PAPERS[salt].info.T_range[0])]
             T, molality = rows.T_K, rows.m_salt_mol_per_kg
             water = PropsSI("P", "T", T, "Q", 0, "Water") / MPA
             measured = water - rows.dp_MPa if data is wood else rows.p_MPa
@@ -197,7 +238,7 @@ def vapor_pressures(folder: Path) -> Study:
             p, own_water = np.asarray(fj.bubble_point(model, T=T, x=x).p) / MPA
             pair = [("pressure", p, measured), ("lowering", own_water - p, water - measured)]
             # Where duan2006 forms two liquids, so that these points don't hide the others' errors.
-            unmixes = (model is DIVALENT) & (molality <= 1) & (T > 340 + CELSIUS)
+            unmixes = (salt == "CaCl2") & (molality <= 1) & (T > 340 + CELSIUS)
             comparisons += [
                 Comparison(f"{name}, {salt}{group}: {label}", ours[kept], theirs[kept])
                 for group, kept in [("", ~unmixes), (", hot and dilute", unmixes)]
@@ -223,10 +264,13 @@ def vapor_pressures(folder: Path) -> Study:
     return figure, comparisons
 
 
-def salt_in_steam(folder: Path) -> Study:
+def salt_in_steam(folder: Path, models: Models) -> Study:
+    eos = models.ternary
     data = read(folder / "nacl_h2o_vle_bischoff1986.csv")
     data = data[(data.flag == "") & np.isfinite(data.NaCl_wt_pct)]
-    liquid, vapor = (mass_percent(x)[:, NACL] for x in tie_lines(NACL, data.T_K, data.p_MPa * MPA))
+    liquid, vapor = (
+        mass_percent(x)[:, NACL] for x in tie_lines(eos, NACL, data.T_K, data.p_MPa * MPA)
+    )
     is_liquid, has_halite = data.phase_sampled == "liquid", data.assemblage != "V+L"
     model, is_near = np.where(is_liquid, liquid, vapor), data.p_MPa > 21
     groups = {
@@ -239,7 +283,7 @@ def salt_in_steam(folder: Path) -> Study:
     figure, axes = panels(3)
     for ax, T in zip(axes[:2], (646.15, 648.55), strict=True):
         p = 23.5 - 10 * np.linspace(1, 0, 300) ** 2
-        for side in tie_lines(NACL, T, p * MPA):
+        for side in tie_lines(eos, NACL, T, p * MPA):
             ax.semilogx(mass_percent(side)[:, NACL], p, "k", lw=1)
         rows = data[~has_halite & (np.abs(data.T_K - T) < 1)]
         ax.plot(rows.NaCl_wt_pct, rows.p_MPa, "o", ms=3)
@@ -259,13 +303,14 @@ def bands(T: np.ndarray, *edges: int) -> Iterator[tuple[str, np.ndarray]]:
         yield f"{edges[k]}-{edges[k + 1]} °C", band == k
 
 
-def nacl_isotherms(folder: Path) -> Study:
+def nacl_isotherms(folder: Path, models: Models) -> Study:
+    eos = models.ternary
     data = read(folder / "driesner_vl_isotherms_CORRELATION.csv")
     # An isotherm ends at pure water or at its critical point, and neither is a brine that boils.
     data = data[(data.T_K >= COLDEST) & (data.x_NaCl_liq > 1.001 * data.x_NaCl_vap)]
     x = in_water(NACL, data.x_NaCl_liq)
-    boiling, salinity = fj.bubble_point(SODIUM, T=data.T_K, x=x), mass_percent(x)[:, NACL]
-    steam = tie_lines(NACL, data.T_K, data.p_MPa * MPA)[1][:, NACL]
+    boiling, salinity = fj.bubble_point(eos, T=data.T_K, x=x), mass_percent(x)[:, NACL]
+    steam = tie_lines(eos, NACL, data.T_K, data.p_MPa * MPA)[1][:, NACL]
     density = np.asarray(boiling.phases.density)[:, 0]
     quantities = [
         Comparison("boiling pressure", np.asarray(boiling.p) / MPA, data.p_MPa),
@@ -286,7 +331,7 @@ def nacl_isotherms(folder: Path) -> Study:
     for k, t in enumerate((400, 500, 600, 800, 1000)):
         rows = data[np.isclose(data.T_K, t + CELSIUS)]
         p = np.geomspace(rows.p_MPa.min(), 1.5 * rows.p_MPa.max(), 1000)
-        for side in tie_lines(NACL, t + CELSIUS, p * MPA):
+        for side in tie_lines(eos, NACL, t + CELSIUS, p * MPA):
             isotherms.plot(mass_percent(side)[:, NACL], p, f"C{k}", lw=1)
         w = mass_percent(in_water(NACL, np.append(rows.x_NaCl_liq, rows.x_NaCl_vap)))[:, NACL]
         isotherms.plot(w, [*rows.p_MPa] * 2, f"C{k}.", ms=2, label=f"{t} °C")
@@ -304,10 +349,10 @@ def nacl_isotherms(folder: Path) -> Study:
     return figure, comparisons
 
 
-def nacl_critical_curve(folder: Path) -> Study:
+def nacl_critical_curve(folder: Path, models: Models) -> Study:
     data = read(folder / "driesner_critical_curve_CORRELATION.csv")
     data = data[data.T_K > 380 + CELSIUS - 1e-6]  # nearer to water, relative errors in x diverge
-    line = critical_curve(NACL)
+    line = critical_curve(models.sodium, NACL)
     quantities = [
         ("pressure", "MPa", line.p / MPA, data.p_MPa),
         ("NaCl", "mole fraction", line.x[:, 0, 1], data.x_NaCl),
@@ -339,19 +384,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of tables; see the validation page")
     parser.add_argument("output", type=Path, help="the folder for the plots and errors.md")
+    parser.add_argument("--model", help="a name or parameter file, in place of the Duan models")
+    parser.add_argument("--against", type=Path, help="an earlier errors.md, or the validation page")
+    names = [study.__name__ for study in STUDIES]
+    parser.add_argument("--only", nargs="+", choices=names, default=names, help="these studies")
     arguments = parser.parse_args()
+    models = Models(arguments.model, arguments.model) if arguments.model else Models()
+    earlier = arguments.against and arguments.against.read_text(encoding="utf-8")
     if not arguments.data.is_dir():
         parser.error(f"{arguments.data} is not a folder")
     arguments.output.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", fj.FeosWarning)  # failures are counted as missed
     tables = []
-    for study in STUDIES:
-        figure, comparisons = study(arguments.data)
+    for study in (study for study in STUDIES if study.__name__ in arguments.only):
+        figure, comparisons = study(arguments.data, models)
         figure.savefig(arguments.output / f"{study.__name__.replace('_', '-')}.png", dpi=85)
         rows = [comparison.row() for comparison in comparisons]
         tables.append("\n".join([f"## {study.__name__}\n", HEADER, *rows, ""]))
         print(tables[-1], flush=True)
     (arguments.output / "errors.md").write_text("\n".join(tables), encoding="utf-8")
+    if earlier:
+        print(verdicts("\n".join(tables), earlier))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""How far `geofluid` lies from measurements and correlations, beside its rivals."""
