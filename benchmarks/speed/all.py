@@ -96,6 +96,12 @@ def plot(results: list[Result]) -> None:
 
 if __name__ == "__main__":
     plotted = [properties.at_volume, properties.at_pressure, water.water, flash.flashes]
-    others = [state_beside_feos, flashes_beside_feos, brine_flashes, flash.bubble_points]
+    others = [
+        state_beside_feos,
+        flashes_beside_feos,
+        brine_flashes,
+        flash.many_components,
+        flash.bubble_points,
+    ]
     cases = [*plotted, *others, critical_of_three, critical_of_six]
     plot(run(__doc__, cases, points=2**20, peer_points=2**12)[: len(plotted)])

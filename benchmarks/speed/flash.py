@@ -3,21 +3,34 @@
 Neither library gets a first guess. NumPy arrays go in and come out.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import feos_jax as fj
+from benchmarks.peng_robinson import twins
 from benchmarks.speed.harness import Case, run
 from benchmarks.speed.properties import models
 
 
 def flashes(points: int, peer_points: int) -> Case:
-    """Any composition at 210-290 K and 1-10 MPa. Prints the share that splits."""
-    eos, _, peer = models()
+    """Any composition at 210-290 K and 1-10 MPa."""
+    return _flashes(("CO2", "CH4", "N2"), 1e7, points, peer_points)
+
+
+def many_components(points: int, peer_points: int) -> Case:
+    """Any composition at 210-290 K and 1-12 MPa, on an eighth as many points."""
+    names = ("CO2", "CH4", "N2", "C2H6", "H2S", "O2", "CO", "NH3")
+    case = _flashes(names, 1.2e7, points // 8, min(peer_points, points // 8))
+    return replace(case, convert=None)  # 1% have three phases, which the peer does not look for
+
+
+def _flashes(names: tuple[str, ...], highest_p: float, points: int, peer_points: int) -> Case:
+    eos, peer = twins(names)
     random = np.random.default_rng(0)
-    T, p = random.uniform(210.0, 290.0, points), random.uniform(1e6, 1e7, points)
-    z = random.dirichlet(np.ones(3), points)
+    T, p = random.uniform(210.0, 290.0, points), random.uniform(1e6, highest_p, points)
+    z = random.dirichlet(np.ones(len(names)), points)
 
     def densest(found: Any) -> np.ndarray:
         if found.phase != peer.TWOPH:
@@ -27,7 +40,7 @@ def flashes(points: int, peer_points: int) -> Case:
     inputs = [values[:peer_points] for values in (T, p, z)]
     split = np.mean([found.phase == peer.TWOPH for found in map(peer.two_phase_tpflash, *inputs)])
     return Case(
-        name=f"flash at (T, p), {split:.0%} in two phases",
+        name=f"flash at (T, p), {len(names)} components, {split:.0%} in two phases",
         ours=lambda T, p, z: np.asarray(fj.flash(eos, T=T, p=p, z=z).phases.x)[:, 0],
         inputs=(T, p, z),
         peer_name="thermopack",
@@ -57,4 +70,4 @@ def bubble_points(points: int, peer_points: int) -> Case:
 
 
 if __name__ == "__main__":
-    run(__doc__, [flashes, bubble_points], points=2**17, peer_points=2**12)
+    run(__doc__, [flashes, many_components, bubble_points], points=2**17, peer_points=2**12)

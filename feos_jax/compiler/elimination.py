@@ -33,7 +33,7 @@ def _in_arithmetic(matrix: Array, right: Array) -> Array:
         column = lax.dynamic_slice_in_dim(table, k, 1, 1)
         best = jnp.argmax(jnp.where(rows >= k, jnp.abs(column), -1.0))
         is_moved, displaced = (rows > k) & (rows == best), lax.dynamic_slice_in_dim(table, k, 1)
-        pivot_row = lax.dynamic_slice_in_dim(jnp.where(rows > k, table, displaced), best, 1)
+        pivot_row = jnp.sum(jnp.where(rows == best, table, 0.0), 0, keepdims=True)
         pivot_row *= 1 / lax.dynamic_slice_in_dim(pivot_row, k, 1, 1)
         table = jnp.where(is_moved, displaced, table)
         table -= lax.dynamic_slice_in_dim(table, k, 1, 1) * pivot_row

@@ -24,6 +24,21 @@ def apply(operation: JaxprEqn, *inputs: Any) -> Sequence[Any]:
     return outputs if primitive.multiple_results else [outputs]
 
 
+def scan_counts(options: dict[str, Any]) -> tuple[int, int]:
+    """How many operands are the same in every step, and how many are carried."""
+    if "num_consts" in options:  # JAX 0.10
+        return options["num_consts"], options["num_carry"]
+    fixed, carried, _ = options["ft_in"].unpack()
+    return len(fixed), len(carried)
+
+
+def linear_solver(options: dict[str, Any], operands: Sequence[Any]) -> tuple[Any, list[Any]]:
+    """The program that a `custom_linear_solve` runs, and its arguments."""
+    counts = options["const_lengths"]
+    known = operands[counts.matvec + counts.vecmat :][: counts.solve]
+    return options["jaxprs"].solve, [*known, *operands[sum(counts) :]]
+
+
 def _inner_programs(operation: JaxprEqn) -> Iterator[Jaxpr]:
     for parameter in operation.params.values():
         for inner in parameter if isinstance(parameter, tuple) else [parameter]:
@@ -53,6 +68,9 @@ class Survey:
 
     def size_of(self, operation: JaxprEqn) -> float:
         name, inner = operation.primitive.name, list(_inner_programs(operation))
+        if name == "custom_linear_solve":
+            right: Any = operation.outvars[0].aval
+            return 8 * max(right.shape, default=1) ** 2 * right.size
         if inner:
             repeats = math.inf if name == "while" else operation.params.get("length") or 1
             return repeats * (1e-9 + sum(self.sizes[program] for program in inner))

@@ -15,7 +15,14 @@ from jax import Array, lax
 
 from feos_jax.compiler.batching import bound
 from feos_jax.equilibrium.assemblage import Assemblage
-from feos_jax.equilibrium.local import Step, clip_traces, safe_log, separation, trusted_length
+from feos_jax.equilibrium.local import (
+    Step,
+    clip_traces,
+    growth,
+    safe_log,
+    separation,
+    trusted_length,
+)
 from feos_jax.models.model import Model
 from feos_jax.numerics.implicit import implicit_root
 from feos_jax.numerics.linalg import matvec, solve, value_and_jacobian, value_and_slope
@@ -193,9 +200,7 @@ def newton(
             trusted_length(steps.share, steps.change), 0.2 * phases.T / jnp.abs(d_T)
         )
         change = clip_traces(steps.share, length * steps.change)
-        factor = jax.vmap(lambda step, *args: step.factor(surface, *args))(
-            steps, phases.rho, change
-        )
+        factor = jax.vmap(partial(growth, surface))(phases.rho, steps.packing, change)
         amount = jnp.where(phases.active, phases.amount + length * d_amount, 0.0)
         moved = Assemblage(
             phases.T + length * d_T,

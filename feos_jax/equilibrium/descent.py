@@ -11,8 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from feos_jax.equilibrium.local import Step, clip_traces, examine, packing, safe_log, trusted_length
-from feos_jax.numerics.linalg import diagonal, matvec, solve
+from feos_jax.equilibrium.local import (
+    LONGEST_FALL,
+    Step,
+    examine,
+    growth,
+    packing,
+    room_to_grow,
+    safe_log,
+    trusted_length,
+)
+from feos_jax.numerics.linalg import diagonal, matvec
 from feos_jax.numerics.trees import select
 from feos_jax.properties.density import solve_density
 from feos_jax.properties.helmholtz import Surface
@@ -20,16 +29,20 @@ from feos_jax.properties.helmholtz import Surface
 # A phase must lie this far below the plane, in RT for each mole, to count.
 TOLERANCE = 2e-10
 _SAME_PHASE = 1e-3
+_ROUGH_ROOT = 3e-3  # a start needs no more
+THIN = 0.1  # a share of the maximum density below which a gas has only one minimum
 _MOST_ITERATIONS = 80
 _MOST_SETBACKS = 4
-_CRITICAL_REGION = (0.1, 0.45)  # as shares of the maximum density
+_CRITICAL_REGION = (THIN, 0.45)  # as shares of the maximum density
 
 
 class Descent(NamedTuple):
     rho: Array
     height: Array  # above the plane, in a unit volume
     softness: Array  # 1 in an ideal gas, and infinite at the spinodal
-    step: Step
+    packing: Array
+    step: Array  # in ln(rho / free volume), like the next
+    longest_step: Array
     length: Array
     candidate: Array
     needs_root: Array  # only the candidate's composition counts
@@ -47,13 +60,12 @@ class Descent(NamedTuple):
 
 def _damped(response: Array, newton: Array, share: Array, reach: Array) -> Array:
     """A step that is too long along a soft direction, shortened along that one alone."""
-    identity, length = jnp.eye(len(newton)), trusted_length(share, newton / reach)
-    softness = jnp.sum(diagonal(response))
-    return lax.cond(
-        (length < 1) & (softness > len(newton) + 4),
-        lambda: solve(identity + (1 / length - 1) / softness * response, newton),
-        lambda: newton,
-    )
+    length = trusted_length(share, newton / reach)
+    soft = matvec(response, matvec(response, newton))  # by power iteration
+    # The response is symmetric when weighted by the shares.
+    part = soft * (jnp.sum(share * soft * newton) / jnp.sum(share * soft * soft))
+    is_too_long = (length < 1) & (jnp.sum(diagonal(response)) > len(newton) + 4)
+    return jnp.where(is_too_long, newton - (1 - length) * part, newton)
 
 
 def descend(
@@ -75,7 +87,7 @@ def descend(
 
     def at_root(d: Descent) -> Array:
         x = d.candidate / jnp.sum(d.candidate)
-        density, found = solve_density(surface, p, x, branch)
+        density, found = solve_density(surface, p, x, branch, tolerance=_ROUGH_ROOT)
         # Around a critical density one root has to stand for both branches, so start beside it.
         thin, dense = np.array(_CRITICAL_REGION) * surface.max_density(x)
         beside = (d.iterations == 0) & ~is_extra & (thin < density) & (density < dense)
@@ -86,7 +98,9 @@ def descend(
         return x * jnp.where(found & ~(is_extra & (density < thin)), density, np.nan)
 
     def move(d: Descent, rho: Array) -> Descent:
-        local, total = examine(surface, rho), jnp.sum(rho)
+        # Two brines can lie so close that only a careful step out of the spinodal finds the second.
+        has_salts = surface.model.equation.salt_limits is not None
+        local, total = examine(surface, rho, is_careful=has_salts), jnp.sum(rho)
         height = local.energy - jnp.sum(mu * rho) + p / surface.RT
         overflows = surface.model.salt_load(rho / total) > 1
         slipped = (local.stiffness <= 0) & ~(d.needs_root & (d.iterations > 0)) & ~overflows
@@ -102,7 +116,7 @@ def descend(
         is_minimum = convex & (gain < enough) & (jnp.max(jnp.abs(newton)) < 0.1)
         offset = safe_log(rho) - ln_known
         before, after = jnp.max(jnp.abs(offset), 1), jnp.max(jnp.abs(offset + newton), 1)
-        heads_home = convex & (height > 0) & jnp.any(after < 0.1 * jnp.minimum(before, 1.0))
+        heads_home = convex & (height > 0) & jnp.any(after < 0.25 * jnp.minimum(before, 1.0))
         is_known = heads_home | (accept & jnp.any(before < _SAME_PHASE))
 
         # Where the surface is nearly flat, a long step could clear a shallow well.
@@ -110,11 +124,19 @@ def descend(
         reach = jnp.minimum(1.0, 0.25 + 1 / softness)
         share = packing(surface, rho) * rho / total
         step = Step.along(surface, rho, _damped(local.response, newton, share, reach))
-        step = step._replace(change=trusted_length(step.share, step.change / reach) * step.change)
-        moved = d._replace(rho=rho, height=height, softness=softness, step=step, length=one)
+        moved = d._replace(
+            rho=rho,
+            height=height,
+            softness=softness,
+            packing=step.packing,
+            step=trusted_length(step.share, step.change / reach) * step.change,
+            longest_step=room_to_grow(safe_log(rho) + jnp.log(step.packing / total)),
+            length=one,
+        )
         d = select(accept, moved, d._replace(length=d.length / 3))
 
-        factor = d.step.factor(surface, d.rho, clip_traces(d.step.share, d.length * d.step.change))
+        change = jnp.clip(d.length * d.step, LONGEST_FALL, d.longest_step)
+        factor = growth(surface, d.rho, d.packing, change)
         halfway = d.rho / jnp.sum(d.rho) + rho / total
         d = d._replace(
             candidate=jnp.where(slipped, halfway, d.rho * factor),
@@ -135,6 +157,21 @@ def descend(
         return lax.cond(jnp.isnan(rho[0]), lambda d, _: d._replace(done=~no), move, d, rho)
 
     no, zero, one = jnp.array(False), jnp.array(0), jnp.ones(())
-    still = Step(0 * one, x, jnp.zeros_like(x))
-    first = Descent(x, np.inf * one, one, still, one, x, ~no, zero, zero, no, no, skip, zero)
+    first = Descent(
+        rho=x,
+        height=np.inf * one,
+        softness=one,
+        packing=0 * one,
+        step=jnp.zeros_like(x),
+        longest_step=jnp.zeros_like(x),
+        length=one,
+        candidate=x,
+        needs_root=~no,
+        restarts=zero,
+        overflows=zero,
+        is_minimum=no,
+        is_known=no,
+        done=skip,
+        iterations=zero,
+    )
     return lax.while_loop(lambda d: ~d.done & (d.iterations < _MOST_ITERATIONS), iterate, first)

@@ -25,7 +25,7 @@ from feos_jax.equilibrium.local import (
     separation,
     trusted_length,
 )
-from feos_jax.equilibrium.stability import tangent_plane_test
+from feos_jax.equilibrium.stability import Progress, continue_test
 from feos_jax.equilibrium.trials import diluted
 from feos_jax.models.model import Model
 from feos_jax.numerics.linalg import diagonal, matvec, plus_diagonal, positive_inverse
@@ -39,6 +39,7 @@ _MOST_ITERATIONS = 100
 _PATIENCE = 15  # iterations with a phase inside its spinodal, before it is offered a split
 _MOST_OVERFLOWS = 20
 _MOST_ROUNDS = 8
+_MOST_MOVES = 16  # to another pressure
 _NOISE = 1e-12  # in G/RT
 _MOST_DISSOLVED = 0.03  # the mole fraction of gas in a brine that starts as one phase
 _STARTING_SOLUBILITY = 1e-3
@@ -76,7 +77,10 @@ class _Round(NamedTuple):
     status: Array
     goes_on: Array
     number: Array
-    foothold: Assemblage  # an equilibrium at a lower pressure, or else the start
+    foothold: Assemblage  # an equilibrium at another pressure, or else the start
+    moves: Array
+    test: Progress
+    mu: Array  # of the plane that was tested
 
 
 def _settle(
@@ -88,7 +92,7 @@ def _settle(
         root = follow_density(surface, p, x, jnp.where(follows, guess, np.nan))
         root = lax.cond(root.found, lambda: root, lambda: solve_density(surface, p, x, near=guess))
         rho = x * jnp.where(root.found, root.x, np.nan)
-        return rho, examine(surface, rho)
+        return rho, examine(surface, rho, is_careful=True)
 
     def idle(x: Array, *_: Array) -> tuple[Array, Local]:
         zero = jnp.zeros(())
@@ -143,7 +147,9 @@ def _balanced(x: Array, amount: Array, z: Array) -> tuple[Array, Array]:
     return x / size[:, None], amount * size
 
 
-def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
+def _minimize(surface: Surface, z: Array, start: Assemblage, known_mu: Array) -> _Search:
+    """Unless `known_mu` is NaN, the start is an earlier result with these potentials."""
+
     def advance(s: _Search) -> _Search:
         d = s.direction
         x = s.best.x * jnp.exp(clip_traces(s.best.x, s.length * d.ln_x))
@@ -190,11 +196,11 @@ def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
         return lax.cond(converged, lambda s: s, advance, s)
 
     x, amount = _balanced(start.x, start.amount, z)
-    zeros = jnp.zeros_like(amount)
+    zeros, is_known = jnp.zeros_like(amount), ~jnp.isnan(known_mu[0])
     first = _Search(
         best=start,
-        gibbs=jnp.array(np.inf),
-        mu=jnp.full_like(z, np.nan),
+        gibbs=jnp.where(is_known, 0.0, np.inf),
+        mu=known_mu,
         error=jnp.zeros(()),
         is_convex=jnp.array(True),
         direction=_Direction(jnp.zeros_like(x), zeros, zeros, zeros, zeros > 0),
@@ -203,7 +209,7 @@ def _minimize(surface: Surface, z: Array, start: Assemblage) -> _Search:
         amount=amount,
         density=start.density,
         overflows=jnp.array(0),
-        converged=jnp.array(False),
+        converged=is_known,
         iterations=jnp.array(0),
     )
 
@@ -235,10 +241,13 @@ def _with_brine(model: Model, z: Array, start: Assemblage) -> Assemblage:
     splits = (jnp.sum(start.active) == 1) & jnp.any((z > 0) & ~model.is_volatile)
     gas = jnp.sum(jnp.where(model.is_gas, z, 0.0))
     minor = _STARTING_SOLUBILITY * jnp.minimum(gas, 1 - gas)
-    in_brine = z * jnp.where(model.is_gas, minor / gas, 1 - model.is_volatile * minor / (1 - gas))
-    brine, rest = jnp.sum(in_brine), jnp.sum(z - in_brine)
+    # No difference of the two may stand for zero: a fused product would leave salt in the gas.
+    evaporated = jnp.where(model.is_volatile, minor / (1 - gas), 0.0)
+    in_brine = z * jnp.where(model.is_gas, minor / gas, 1 - evaporated)
+    in_gas = z * jnp.where(model.is_gas, 1 - minor / gas, evaporated)
+    brine, rest = jnp.sum(in_brine), jnp.sum(in_gas)
     split = homogeneous(start.T, start.p, in_brine / brine)
-    split = split._replace(amount=split.amount * brine).joined_by(-(z - in_brine) / rest, rest)
+    split = split._replace(amount=split.amount * brine).joined_by(-in_gas / rest, rest)
     return select(splits & (gas > _MOST_DISSOLVED), split.resized(len(start.rho)), start)
 
 
@@ -258,19 +267,27 @@ def _seeded(phases: Assemblage, z: Array, rho: Array, is_convex: Array) -> Assem
     ).joined_by(rho, trace + jnp.sum(half))
 
 
-def _approach_from_below(r: _Round, p: Array, z: Array) -> _Round:
-    """A feed that has no root at p is split at a lower pressure first, and then compressed."""
-    is_rootless, is_lowered = r.status == Status.NO_ROOT, r.phases.p < p
+def _approach(model: Model, r: _Round, p: Array, z: Array) -> _Round:
+    """A feed that has no root at p is first split at another pressure, and then taken to p.
+
+    A gas has a root at any lower pressure, and a brine at some higher one.
+    """
+    is_rootless, is_away = r.status == Status.NO_ROOT, r.phases.p != p
+    is_final = (r.status == Status.DRIED_OUT) & (r.phases.p > p)  # it only gets drier
     halfway = r.foothold._replace(p=(r.foothold.p + r.phases.p) / 2)
-    lowered = homogeneous(r.phases.T, r.phases.p / 2, z).resized(len(r.phases.rho))
-    retreat = select(r.foothold.p < p, halfway, lowered)
+    further = jnp.where(model.salt_load(z) > 1e-4, jnp.maximum(4 * r.phases.p, 1e7), r.phases.p / 2)
+    afresh = homogeneous(r.phases.T, further, z).resized(len(r.phases.rho))
+    retreat = select(r.foothold.p != p, halfway, afresh)
     onward = r.phases._replace(p=jnp.where(r.goes_on, r.phases.p, p))
-    return _Round(
+    is_open = (is_rootless | is_away) & ~is_final
+    moves = is_open & ~r.goes_on & (r.moves < _MOST_MOVES)
+    return r._replace(
         phases=select(is_rootless, retreat, onward),
-        status=jnp.where(is_lowered, Status.NO_ROOT, r.status).astype(jnp.int32),
-        goes_on=r.goes_on | ((is_rootless | is_lowered) & (r.number < 3 * _MOST_ROUNDS)),
-        number=r.number,
-        foothold=select(is_lowered & (r.status == Status.OK), r.phases, r.foothold),
+        status=jnp.where(is_open, Status.NO_ROOT, r.status).astype(jnp.int32),
+        goes_on=r.goes_on | moves,
+        number=jnp.where(moves, 1, r.number),
+        moves=r.moves + moves,
+        foothold=select(is_away & (r.status == Status.OK), r.phases, r.foothold),
     )
 
 
@@ -281,17 +298,20 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
     """
     surface, start = Surface.at(model, start.T), _with_brine(model, z, start)
 
-    most_rounds = _MOST_ROUNDS * (3 if model.equation.false_loops else 1)
-
     def improve(r: _Round) -> _Round:
         phases, rounds = r.phases, r.number
-        search = _minimize(surface, z, phases)
+        search = _minimize(surface, z, phases, known_mu=jnp.where(r.test.is_paused, r.mu, np.nan))
         phases = _merge_twins(search.best)
         leader = phases.rho[jnp.argmax(phases.active)]
         phases = phases._replace(rho=jnp.where(phases.active[:, None], phases.rho, leader))
-        verdict = tangent_plane_test(surface, phases.p, search.mu, phases.rho)
+        # The first test pauses, so that points that split and points that don't reach the long
+        # list of trials in the same round. They then wait less for each other.
+        done = select(r.test.is_paused, r.test, Progress.untested(leader))
+        pauses = (rounds == 1) & search.converged & search.is_convex & (jnp.sum(phases.active) == 1)
+        test = continue_test(surface, phases.p, search.mu, phases.rho, done, pauses)
+        verdict = test.verdict
         # A gas laden with salt drives any trial to the limit, though its brine may be thinner.
-        tries_brine = verdict.dries_out & search.converged & (rounds <= 2)
+        tries_brine = verdict.dries_out & search.converged & (rounds <= 3) & ~test.is_paused
         rho = jnp.where(tries_brine, verdict.brine, verdict.rho)
         x = diluted(model, rho / jnp.sum(rho), jnp.where(tries_brine, 0.75, 1.0))
         density, joins = (
@@ -299,22 +319,27 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
             verdict.unstable | tries_brine,
         )
         dries_out = verdict.dries_out | (~search.converged & (search.overflows > 0))
+        # Once the brine has been at its limit, that is also why a later round gets nowhere.
+        dries_out |= (r.status == Status.DRIED_OUT) & (~search.converged | verdict.unstable)
         status = first_failure(
             (~dries_out, Status.DRIED_OUT),
             (search.gibbs < np.inf, Status.NO_ROOT),
             (jnp.sum(phases.active) <= MOST_PHASES, Status.TOO_MANY_PHASES),
             (search.converged & verdict.conclusive & ~verdict.unstable, Status.NOT_CONVERGED),
         )
-        goes_on = (joins | ~(search.converged | dries_out)) & (rounds < most_rounds)
+        goes_on = (joins | ~(search.converged | dries_out)) & (rounds < _MOST_ROUNDS)
         goes_on &= ~jnp.all(phases.active) & (search.gibbs < np.inf)
+        goes_on |= test.is_paused
         phases = select(goes_on & joins, _seeded(phases, z, x * density, search.is_convex), phases)
-        r = _Round(phases, status, goes_on, rounds + 1, r.foothold)
-        return _approach_from_below(r, start.p, z) if model.equation.false_loops else r
+        r = _Round(phases, status, goes_on, rounds + 1, r.foothold, r.moves, test, search.mu)
+        return _approach(model, r, start.p, z) if model.equation.false_loops else r
 
     # A spare slot lets a fourth phase replace one of three.
     undefined = jnp.array(Status.UNDEFINED, jnp.int32)
     start, is_defined = start.resized(MOST_PHASES + 1), model.is_defined(start.T, z)
-    first = _Round(start, undefined, is_defined, jnp.array(1), foothold=start)
+    first = _Round(
+        start, undefined, is_defined, jnp.array(1), start, jnp.array(0), Progress.untested(z), z
+    )
     last = lax.while_loop(lambda r: r.goes_on, improve, first)
     return last.phases.sorted(model).resized(MOST_PHASES), last.status
 

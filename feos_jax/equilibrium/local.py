@@ -4,6 +4,7 @@ Energies, potentials and pressures are divided by RT. Terms of the ideal gas tha
 alone are the same in every phase, and are left out. An absent component has rho = 0 and stays so.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -11,8 +12,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from feos_jax.compiler.directions import unit_directions
-from feos_jax.numerics.linalg import diagonal, matvec, plus_diagonal, positive_inverse
+from feos_jax.numerics.linalg import diagonal, matvec, mirrored, plus_diagonal, positive_inverse
 from feos_jax.properties.helmholtz import Surface
+
+LONGEST_FALL = -50.0  # of the logarithm of a component density, in one step
 
 
 class Local(NamedTuple):
@@ -49,7 +52,7 @@ def _downhill_inverse(hessian: Array) -> tuple[Array, Array]:
         smallest = 1 / jnp.sqrt(jnp.sum(inverse**2))  # at most the smallest eigenvalue
         grown = jnp.maximum(4 * shift, jnp.clip(smallest, 1e-9, 1.0))
         grown = jnp.where(definite, 1.3 * (shift - smallest) + 1e-12, grown)
-        return _Shifted(inverse, jnp.where(done, shift, grown), definite, done)
+        return _Shifted(jnp.triu(inverse), jnp.where(done, shift, grown), definite, done)
 
     no = jnp.array(False)
     last = lax.while_loop(lambda s: ~s.done, attempt, _Shifted(identity, jnp.zeros(()), no, no))
@@ -57,16 +60,28 @@ def _downhill_inverse(hessian: Array) -> tuple[Array, Array]:
 
 
 @jax.jit
-def examine(surface: Surface, rho: Array) -> Local:
-    """The energy of a phase with its first and second derivatives."""
-    root, identity = jnp.sqrt(rho), jnp.eye(len(rho))
+def _derivatives(surface: Surface, rho: Array) -> tuple[Array, Array, Array]:
+    """The residual energy and potentials, and the whole Hessian, scaled by sqrt(rho).
+
+    So scaled, the ideal gas's Hessian is the identity, even for traces of 1e-100.
+    """
+    root = jnp.sqrt(rho)
     residual = jax.value_and_grad(lambda n: surface.energy(n, jnp.ones(())))
     (energy, mu), (_, hessian) = jax.vmap(
         lambda direction: jax.jvp(residual, (rho,), (direction,)), out_axes=(None, 0)
     )(unit_directions(len(rho)) * root)
-    # Scaled by sqrt(rho), the ideal gas's Hessian is the identity, even for traces of 1e-100.
-    scaled = identity + hessian * root
-    inverse, definite = _downhill_inverse(scaled)
+    return energy, mu, mirrored(plus_diagonal(hessian * root, 1.0))
+
+
+def examine(surface: Surface, rho: Array, *, is_careful: bool = False) -> Local:
+    """The energy of a phase with its first and second derivatives.
+
+    Past the spinodal a careful `response` is that of a shifted Hessian, which takes a few more
+    inversions. Otherwise only the sign of a negative pivot is changed.
+    """
+    root, (energy, mu, scaled) = jnp.sqrt(rho), _derivatives(surface, rho)
+    inverse, definite = _downhill_inverse(scaled) if is_careful else positive_inverse(scaled, 1e-14)
+    inverse = mirrored(inverse)
     log = safe_log(rho)
     return Local(
         energy=energy + jnp.sum(rho * (log - 1)),
@@ -88,9 +103,13 @@ def trusted_length(share: Array, step: Array) -> Array:
     return 1 / jnp.maximum(1.0, jnp.max(jnp.abs(step) * jnp.minimum(1.0, 10 * share)))
 
 
-def clip_traces(share: Array, step: Array) -> Array:
+def room_to_grow(ln_share: Array) -> Array:
     """A trace may grow by any factor, but only until it starts to matter."""
-    return jnp.clip(step, -50.0, jnp.maximum(1.0, -safe_log(10 * share)))
+    return jnp.maximum(1.0, -math.log(10) - ln_share)
+
+
+def clip_traces(share: Array, step: Array) -> Array:
+    return jnp.clip(step, LONGEST_FALL, room_to_grow(safe_log(share)))
 
 
 class Step(NamedTuple):
@@ -105,10 +124,11 @@ class Step(NamedTuple):
         full, filling = jax.jvp(lambda r: packing(surface, r), (rho,), (rho * d_ln_rho,))
         return Step(full, rho * (full / jnp.sum(rho)), d_ln_rho + filling / (1 - full))
 
-    def factor(self, surface: Surface, rho: Array, change: Array) -> Array:
-        """What `rho` is multiplied by after a (shortened) `change`."""
-        growth = jnp.exp(change) / (1 - self.packing)
-        return growth / (1 + packing(surface, rho * growth))
+
+def growth(surface: Surface, rho: Array, full: Array, change: Array) -> Array:
+    """What `rho`, of packing `full`, is multiplied by after a `Step`'s (shortened) change."""
+    unbounded = jnp.exp(change) * (1 / (1 - full))
+    return unbounded * (1 / (1 + packing(surface, rho * unbounded)))
 
 
 def separation(rho: Array, others: Array) -> Array:

@@ -24,8 +24,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from feos_jax.equilibrium.descent import TOLERANCE, Descent, descend
-from feos_jax.equilibrium.local import safe_log, separation
+from feos_jax.equilibrium.descent import THIN, TOLERANCE, Descent, descend
+from feos_jax.equilibrium.local import packing, safe_log, separation
 from feos_jax.equilibrium.trials import Kind, diluted, list_trials, normalized
 from feos_jax.numerics.linalg import value_and_slope
 from feos_jax.numerics.trees import select
@@ -39,6 +39,7 @@ _SUSPICIOUS_HEIGHT = 0.5  # a minimum less than this above it may have a lower n
 _SUSPICIOUS_SOFTNESS = 8.0
 # dp/d(density) over RT at a critical density, which is this at about 1.3 times the critical T.
 _PERMANENT_GAS_SLOPE = 0.6
+_LIQUID_PACKING = 0.35
 _CRITICAL_PACKINGS = np.array([0.17, 0.27])
 
 
@@ -52,10 +53,21 @@ class Verdict(NamedTuple):
     density: Array  # of its composition at the given pressure, if it is unstable
 
 
-class _Progress(NamedTuple):
-    position: Array  # in the list of trials
+class Progress(NamedTuple):
+    """A test that may have been paused."""
+
+    position: Array  # of the last trial that was made
     verdict: Verdict
     met_soft_phase: Array
+    is_paused: Array
+
+    @staticmethod
+    def untested(rho: Array) -> "Progress":
+        no, far, one = jnp.array(False), jnp.array(np.inf), jnp.ones(())
+        stable = Verdict(
+            no, conclusive=~no, dries_out=no, brine=rho, distance=far, rho=rho, density=one
+        )
+        return Progress(jnp.array(-1), stable, met_soft_phase=no, is_paused=no)
 
 
 def _is_permanent_gas(surface: Surface, x: Array) -> Array:
@@ -93,20 +105,25 @@ def _judge(
     # The plane is best known beside the phases that it touches, where critical splits are shallow.
     tolerance = TOLERANCE * jnp.clip(jnp.min(separation(end.rho, known)) / 4, 5e-3, 1.0)
     is_below = distance < jnp.minimum(best.distance, -tolerance)
-    unstable, density = lax.cond(
-        is_below & ~end.is_at_limit,
+    false_loops = surface.model.equation.false_loops
+    is_confirmed, density = lax.cond(
+        is_below & (~end.is_at_limit | false_loops),
         partial(_confirm, surface, p, mu, tolerance),
         lambda _: (jnp.array(False), total),
         end.rho / total,
     )
+    unstable = is_confirmed & ~end.is_at_limit
     is_lowest = unstable | (end.is_minimum & (distance < best.distance) & (distance >= -tolerance))
     found = best._replace(unstable=unstable, distance=distance, rho=end.rho, density=density)
     best = select(is_lowest, found, best)
 
     wants_more_salt = is_below & (end.is_at_limit | is_too_salty)
+    if false_loops:  # unconfirmed, it has to be a liquid that cannot exist at so low a pressure
+        liquid = _LIQUID_PACKING * surface.max_density(end.rho / total)
+        wants_more_salt &= is_confirmed | ((total > liquid) & ~(density > liquid))
     dries_out = (best.dries_out | wants_more_salt) & ~best.unstable
     # Below the plane, but not at its true root: the trial fell into a well of no meaning.
-    is_over = end.done | (is_below & surface.model.equation.false_loops)
+    is_over = end.done | (is_below & false_loops)
     return best._replace(
         conclusive=best.unstable | (best.conclusive & is_over & ~dries_out),
         dries_out=dries_out,
@@ -114,7 +131,6 @@ def _judge(
     )
 
 
-@jax.jit
 def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> Verdict:
     """Look below the plane of potentials `mu` and pressure p, which the `known` phases touch.
 
@@ -122,19 +138,33 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         mu: (components,), as `local.examine` gives them.
         known: (phases, components), component densities. A phase may be listed twice.
     """
+    return continue_test(
+        surface, p, mu, known, Progress.untested(known[0]), jnp.array(False)
+    ).verdict
+
+
+@jax.jit
+def continue_test(
+    surface: Surface, p: Array, mu: Array, known: Array, done: Progress, pauses: Array
+) -> Progress:
+    """The rest of a test. If it `pauses`, only Michelsen's two trials, which find most splits."""
     model, no = surface.model, jnp.array(False)
     present = jnp.any(known > 0, 0) & model.is_volatile
     trials = list_trials(model, mu, known, present)
+    # A known phase that is a thin gas is where the ideal gas would lead.
+    knows_gas = jnp.any(jax.vmap(partial(packing, surface))(known) < THIN)
+    is_worthwhile = trials.is_worthwhile & ~(knows_gas & (trials.kind == Kind.IDEAL_GAS))
     count, ideal_gas = len(trials.amounts), normalized(present * trials.amounts[0])
 
-    def to_next_trial(s: _Progress) -> _Progress:
+    def next_position(s: Progress) -> Array:
         may_hide_phase = (s.verdict.distance < _SUSPICIOUS_HEIGHT) | s.met_soft_phase
         is_due = (trials.kind != Kind.MIDWAY) | (may_hide_phase & ~s.verdict.unstable)
-        is_ahead = trials.is_worthwhile & is_due & (np.arange(count) > s.position)
-        return s._replace(position=jnp.min(jnp.where(is_ahead, np.arange(count), count)))
+        is_ahead = is_worthwhile & is_due & (np.arange(count) > s.position)
+        return jnp.min(jnp.where(is_ahead, np.arange(count), count))
 
-    def try_next(s: _Progress) -> _Progress:
-        (kind, amounts, _), best = jax.tree.map(itemgetter(s.position), trials), s.verdict
+    def try_next(s: Progress) -> Progress:
+        position, best = next_position(s), s.verdict
+        kind, amounts, _ = jax.tree.map(itemgetter(position), trials)
         far_end = jnp.where(best.distance < _SUSPICIOUS_HEIGHT, normalized(best.rho), ideal_gas)
         x = normalized(present * jnp.where(kind == Kind.MIDWAY, amounts + far_end, amounts))
         start, is_too_salty = diluted(model, x), model.salt_load(x) > 1
@@ -148,19 +178,13 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         end = descend(surface, p, mu, known, start, branch, is_extra=is_extra, skip=skip)
         is_soft = end.is_known & (end.softness > _SUSPICIOUS_SOFTNESS)
         verdict = _judge(surface, p, mu, known, best, end, is_too_salty)
-        return to_next_trial(_Progress(s.position, verdict, s.met_soft_phase | is_soft))
+        is_paused = pauses & (kind == Kind.MIRROR)
+        return Progress(position, verdict, s.met_soft_phase | is_soft, is_paused)
 
-    def goes_on(s: _Progress) -> Array:
-        return (s.position < count) & (s.verdict.distance > -_DECISIVE_DEPTH)
+    def has_more(s: Progress) -> Array:
+        return (next_position(s) < count) & (s.verdict.distance > -_DECISIVE_DEPTH)
 
-    stable = Verdict(
-        unstable=no,
-        conclusive=~no,
-        dries_out=no,
-        brine=known[0],
-        distance=jnp.array(np.inf),
-        rho=known[0],
-        density=jnp.ones(()),
+    last = lax.while_loop(
+        lambda s: has_more(s) & ~s.is_paused, try_next, done._replace(is_paused=no)
     )
-    first = to_next_trial(_Progress(jnp.array(-1), stable, met_soft_phase=no))
-    return lax.while_loop(goes_on, try_next, first).verdict
+    return last._replace(is_paused=has_more(last) & ~last.verdict.unstable)

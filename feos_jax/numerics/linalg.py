@@ -1,6 +1,7 @@
 """Dense algebra on one point's small matrices, in plain arithmetic that `cpu` can compile."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -47,6 +48,16 @@ def solve(matrix: Array, right: Array) -> Array:
     )
 
 
+def mirrored(matrix: Array) -> Array:
+    """The upper triangle on both sides. What computes the lower one is then left out."""
+    return jnp.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix)
+
+
+class _Swept(NamedTuple):
+    table: Array
+    is_definite: Array
+
+
 def positive_inverse(matrix: Array, floor: Array | float) -> tuple[Array, Array]:
     """The inverse of a symmetric matrix, and whether the matrix is positive definite.
 
@@ -56,13 +67,13 @@ def positive_inverse(matrix: Array, floor: Array | float) -> tuple[Array, Array]
     index = np.arange(len(matrix))
     floors = jnp.broadcast_to(floor, index.shape)
 
-    def sweep(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        table, definite = carry
-        pivot = table[k, k]
-        reciprocal = 1 / jnp.maximum(jnp.abs(pivot), floors[k])
-        row = jnp.where(index == k, 1.0, table[k]) * reciprocal
-        column = jnp.where(index == k, -1.0, table[:, k])
-        rest = jnp.where((index[:, None] == k) | (index == k), 0.0, table)
-        return rest - column[:, None] * row, definite & (pivot > 0)
+    # The sweep operator keeps the table symmetric, so only its upper triangle is ever read.
+    def sweep(k: Array, last: _Swept) -> _Swept:
+        line = jnp.where(index >= k, last.table[k], last.table[:, k])
+        pivot, line = line[k], jnp.where(index == k, -1.0, line)
+        row = line * (1 / jnp.maximum(jnp.abs(pivot), floors[k]))
+        rest = jnp.where((index[:, None] == k) | (index == k), 0.0, last.table)
+        return _Swept(rest - line[:, None] * row, last.is_definite & (pivot > 0))
 
-    return lax.fori_loop(0, len(matrix), sweep, (matrix, jnp.array(True)))
+    table, is_definite = lax.fori_loop(0, len(matrix), sweep, _Swept(matrix, jnp.array(True)))
+    return -mirrored(table), is_definite

@@ -30,7 +30,7 @@ def bracketed_newton(
     start: ArrayLike,
     *,
     needed: ArrayLike = True,
-    tolerance: float = 1e-10,
+    tolerance: ArrayLike = 1e-10,
     noise: ArrayLike = 0.0,
 ) -> Root:
     """Where a function rises through zero between two positive bounds.

@@ -49,19 +49,21 @@ def _isotherm(energy: Callable[[Array], Array], ideal: Array) -> Isotherm:
     )
 
 
-def _walk(isotherm: Isotherm, start: _Walk, limit: Array) -> _Walk:
+def _walk(isotherm: Isotherm, start: _Walk, limit: Array, tolerance: Array | float) -> _Walk:
     def step(w: _Walk) -> _Walk:
         density = w.next_density
         excess, slope = isotherm(density)
         secant = (excess - w.excess) / (density - w.density)
         flattens = (slope <= secant * (1 + 1e-6)) & (secant <= w.slope * (1 + 1e-6))
         short = jnp.abs(density - w.density) < 1e-5 * density  # the secant is mostly noise
-        follows = (slope > 0) & (flattens | short)
+        # A thin gas has no false roots, whichever way its isotherm bends.
+        is_thin = (density < 0.1 * limit) & (jnp.abs(slope - 1) < 0.6) & (jnp.abs(secant - 1) < 0.6)
+        follows = (slope > 0) & (flattens | short | is_thin)
         on_branch = w.on_branch | follows
         keep = jnp.where(w.on_branch, follows, (excess > 0) | ~(slope > 0))
 
         change = -excess / slope
-        found = (jnp.abs(change) < 1e-8 * density) & (slope > 0) & (follows | ~w.on_branch)
+        found = (jnp.abs(change) < tolerance * density) & (slope > 0) & (follows | ~w.on_branch)
         stride = -_SHOULDER_STEP * limit
         shoulder = jnp.where((slope > 0) & (change > stride), change, stride)
         next_density = density + jnp.where(on_branch | found, change, shoulder)
@@ -97,6 +99,7 @@ def _branch_roots(
     phase: Array | int,
     is_monotonic: Array,
     false_loops: bool,
+    tolerance: Array | float,
 ) -> Root:
     """The molar densities on the vapour and the liquid branch. They may be one and the same.
 
@@ -116,7 +119,7 @@ def _branch_roots(
             done=settled | hopeless,
             iterations=jnp.array(0),
         )
-        end = _walk(isotherm, start, limit)
+        end = _walk(isotherm, start, limit, tolerance)
         return settled | (end.found & (phase != 0)), end
 
     liquid_first = jnp.asarray(phase > 0)
@@ -129,7 +132,15 @@ def _branch_roots(
     between = ~vapor.found & ~liquid.found & (ideal > 0)
     low, high = jnp.where(above, liquid.next_density, vapor.density), liquid.density
     start = jnp.where(is_monotonic, jnp.minimum(ideal, limit / 2), (low + high) / 2)
-    rest = bracketed_newton(isotherm, low, high, start, needed=above | between, noise=1e-14 * ideal)
+    rest = bracketed_newton(
+        isotherm,
+        low,
+        high,
+        start,
+        needed=above | between,
+        tolerance=tolerance / 100,
+        noise=1e-14 * ideal,
+    )
     if false_loops:
         is_false = lax.cond(
             # Beside a critical point the branches nearly meet, and slopes are round-off.
@@ -146,11 +157,17 @@ def _branch_roots(
 
 @jax.jit
 def solve_density(
-    surface: Surface, p: Array, x: Array, phase: Array | int = STABLE, near: Array | float = np.nan
+    surface: Surface,
+    p: Array,
+    x: Array,
+    phase: Array | int = STABLE,
+    near: Array | float = np.nan,
+    tolerance: Array | float = 1e-8,
 ) -> Root:
     """The molar density of lowest Gibbs energy (`STABLE`), the highest or the lowest.
 
     With `STABLE`, a root within 20% of `near` goes first, and what is nonvolatile makes a liquid.
+    The last step, which is below the relative `tolerance`, is still taken.
     """
     if surface.model.equation.nonvolatile is not None:
         phase = jnp.where((phase == 0) & jnp.any((x > 0) & ~surface.model.is_volatile), 1, phase)
@@ -158,7 +175,9 @@ def solve_density(
     isotherm = _isotherm(energy, ideal)
     is_monotonic = surface.model.is_monotonic(surface.T, x)
     limit, false_loops = surface.max_density(x), surface.model.equation.false_loops
-    densities, found = _branch_roots(isotherm, ideal, limit, phase, is_monotonic, false_loops)
+    densities, found = _branch_roots(
+        isotherm, ideal, limit, phase, is_monotonic, false_loops, tolerance
+    )
 
     def liquid_has_lower_gibbs_energy() -> Array:
         gibbs = jax.vmap(energy)(1 / densities) + jnp.log(densities) + ideal / densities

@@ -119,3 +119,11 @@ def test_a_split_of_a_fraction_of_a_percent_beside_a_critical_point():
     assert eq.n_phases == 2
     assert 1.001 < eq.phases.v[1] / eq.phases.v[0] < 1.02
     assert not np.any(list(judge.faults(eos, eq[None], np.array([z])).values()))
+
+
+@pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
+def test_duan1995_finds_a_second_brine_close_to_the_first():
+    z = [0.5750048154743986, 0.2615293123242428, 0.1634658722013585]
+    assert (
+        fj.flash(fj.model("duan1995"), T=575.038227668646, p=44364989.07151934, z=z).n_phases == 3
+    )

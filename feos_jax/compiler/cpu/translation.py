@@ -22,7 +22,7 @@ from feos_jax.compiler.cpu.operations import (
     each,
     values,
 )
-from feos_jax.compiler.survey import CALLS, Survey
+from feos_jax.compiler.survey import CALLS, Survey, linear_solver, scan_counts
 
 # Sizes of programs, in the numbers that they compute.
 _WORTH_A_BRANCH = 60
@@ -76,14 +76,6 @@ def _makes_floats_of_flags(conversion: JaxprEqn, operand: Values) -> bool:
     return kinds == ["b", "f"] and any(map(varies, operand.flat))
 
 
-def _scan_counts(options: dict[str, Any]) -> tuple[int, int]:
-    """How many operands are the same in every step, and how many are carried."""
-    if "num_consts" in options:  # JAX 0.10
-        return options["num_consts"], options["num_carry"]
-    fixed, carried, _ = options["ft_in"].unpack()
-    return len(fixed), len(carried)
-
-
 class Translator:
     """Its methods take the mask of the lanes that need a result."""
 
@@ -116,9 +108,7 @@ class Translator:
         if name in ("cond", "scan", "while"):
             return getattr(self, f"_{name}")(mask, operands, **options)
         if name == "custom_linear_solve":
-            counts = options["const_lengths"]
-            known = operands[counts.matvec + counts.vecmat :][: counts.solve]
-            return self.run(mask, options["jaxprs"].solve, [*known, *operands[sum(counts) :]])
+            return self.run(mask, *linear_solver(options, operands))
         if name == "platform_index":
             return [next(k for k, p in enumerate(options["platforms"]) if not p or "cpu" in p)]
         if name == "mul" and (selected := self._masked(operands)) is not None:
@@ -216,7 +206,7 @@ class Translator:
         reverse: bool,
         **options: Any,
     ) -> list[Values]:
-        num_consts, num_carry = _scan_counts(options)
+        num_consts, num_carry = scan_counts(options)
         order, split = slice(None, None, -1 if reverse else 1), num_consts + num_carry
         fixed, start = operands[:num_consts], operands[num_consts:split]
         columns = [

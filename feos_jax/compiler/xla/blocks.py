@@ -1,10 +1,11 @@
-"""Batches that XLA runs outside `jit`, in blocks of one size: one executable serves every length.
+"""Batches that XLA runs outside `jit`, in blocks of fixed sizes: few executables serve all.
 
 This is the route of accelerators, of several devices, and of what `cpu` cannot compile.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from contextlib import suppress
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import jax
@@ -27,25 +28,40 @@ def _block_types(kernel: Kernel, types: Types, count: int) -> list[Any]:
     ]
 
 
+@cache
+def _options() -> dict[str, str]:
+    """A stage's arrays are small, and on the CPU threads and libraries cost more than they save."""
+    wanted = {
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        "xla_cpu_experimental_ynn_fusion_type": "",
+    }
+    known = {}
+    for name, value in wanted.items() if jax.default_backend() == "cpu" else ():
+        with suppress(Exception):  # another release of XLA may not have it
+            jax.jit(lambda: 0).lower().compile({name: value})
+            known[name] = value
+    return known
+
+
 @lru_cache(maxsize=512)
-def _compile(kernel: Kernel, types: Types, platform: str) -> tuple[Any, Outputs]:
-    def build() -> tuple[store.Executable, Outputs]:
-        outputs = trace(kernel.function, types).outputs
+def _outputs(kernel: Kernel, types: Types) -> Outputs:
+    return store.fetch((kernel, types, "outputs"), lambda: trace(kernel.function, types).outputs)
+
+
+@lru_cache(maxsize=512)
+def _compile(kernel: Kernel, types: Types, platform: str, block: int) -> Any:
+    def build() -> store.Executable:
         loop = partial(vectorized_loop, kernel, platform)
         run = jax.jit(lambda counts, *arrays: loop(counts[0], *arrays))
-        arrays = _block_types(kernel, types, block_size(outputs, platform))
-        return store.Executable(run.lower(np.zeros(1, np.int64), *arrays).compile()), outputs
+        arrays = _block_types(kernel, types, block)
+        return store.Executable(run.lower(np.zeros(1, np.int64), *arrays).compile(dict(_options())))
 
-    executable, outputs = store.fetch((kernel, types, platform), build)
-    return executable.compiled, outputs
+    return store.fetch((kernel, types, platform, block), build).compiled
 
 
 @lru_cache(maxsize=512)
-def _compile_sharded(
-    kernel: Kernel, types: Types, platform: str, mesh: Mesh, route: str
-) -> tuple[Any, Outputs]:
+def _compile_sharded(kernel: Kernel, types: Types, block: int, mesh: Mesh, route: str) -> Any:
     """Each device takes a block and its own count. Every process gets all the results."""
-    outputs = trace(kernel.function, types).outputs
     split, whole = PartitionSpec(AXIS), PartitionSpec()
 
     def on_device(counts: Array, *arrays: Array) -> list[Array]:
@@ -57,22 +73,23 @@ def _compile_sharded(
         in_shardings=[NamedSharding(mesh, spec) for spec in specs],
         out_shardings=NamedSharding(mesh, whole if mesh.is_multi_process else split),
     )
-    arrays = _block_types(kernel, types, block_size(outputs, platform) * mesh.size)
-    return run.lower(jax.ShapeDtypeStruct((mesh.size,), np.int64), *arrays).compile(), outputs
+    arrays = _block_types(kernel, types, block * mesh.size)
+    return run.lower(jax.ShapeDtypeStruct((mesh.size,), np.int64), *arrays).compile()
 
 
 def run_in_blocks(kernel: Kernel, arrays: Sequence[np.ndarray]) -> Any:
     """The kernel's results as NumPy arrays, from the default device or from the chosen ones."""
     platform, mesh, types = current_platform(), current_mesh(), kernel.point_types(arrays)
-    executable, outputs = (
-        _compile_sharded(kernel, types, platform, mesh, chosen_route())
-        if mesh
-        else _compile(kernel, types, platform)
-    )
-    count, block, devices = (
+    count, outputs, devices = (
         kernel.count(arrays),
-        block_size(outputs, platform),
+        _outputs(kernel, types),
         mesh.size if mesh else 1,
+    )
+    block = block_size(outputs, platform, -(-count // devices))
+    executable = (
+        _compile_sharded(kernel, types, block, mesh, chosen_route())
+        if mesh
+        else _compile(kernel, types, platform, block)
     )
     results = outputs.empty(count)
     rounds = max(1, -(-count // (block * devices)))

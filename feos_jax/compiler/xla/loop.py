@@ -1,47 +1,89 @@
 """A kernel over a batch, as a program that any device can run."""
 
+import logging
 import math
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from feos_jax.compiler.program import Kernel, Outputs, trace
-
-# A block holds about this many numbers: enough to hide Python's overhead.
-_NUMBERS_PER_CPU_BLOCK = 2**19
-_NUMBERS_PER_ACCELERATOR_BLOCK = 2**23
-_POINTS_TOGETHER_ON_CPU = 256
+from feos_jax.compiler.program import Kernel, Outputs, Program, trace
+from feos_jax.compiler.survey import Survey
+from feos_jax.compiler.xla.machine import Machine
 
 
-def block_size(outputs: Outputs, platform: str) -> int:
-    """The points in a block of fixed size."""
+class _Sizes(NamedTuple):
+    block: int  # numbers in the results of a call outside `jit`: enough to hide Python's overhead
+    fewest_lanes: int  # with fewer, the time goes into starting operations
+    most_lanes: int
+
+
+_CPU, _ACCELERATOR = _Sizes(2**21, 128, 512), _Sizes(2**23, 1024, 16_384)
+_SMALLEST_BLOCK = 16
+# The last points of a batch leave lanes idle, which matters less the more points each lane has had.
+_POINTS_FOR_A_LANE = 64
+_ROWS_FOR_A_LANE = 16  # so that some queue is always long enough to fill the lanes
+_MOST_NUMBERS_IN_FLIGHT = 2**27
+
+
+def _sizes(platform: str) -> _Sizes:
+    return _CPU if platform == "cpu" else _ACCELERATOR
+
+
+def block_size(outputs: Outputs, platform: str, count: int) -> int:
+    """The smallest of three fixed lengths that holds so many points, or else the largest."""
     numbers = 8 + sum(math.prod(output.shape) for output in outputs.types)
-    budget = _NUMBERS_PER_CPU_BLOCK if platform == "cpu" else _NUMBERS_PER_ACCELERATOR_BLOCK
-    return max(_POINTS_TOGETHER_ON_CPU, 1 << (budget // numbers).bit_length() - 1)
-
-
-def points_together(outputs: Outputs, platform: str) -> int:
-    """How many points `vectorized_loop` takes at once. They iterate until all are done."""
-    return _POINTS_TOGETHER_ON_CPU if platform == "cpu" else block_size(outputs, platform)
+    largest = max(256, 1 << (_sizes(platform).block // numbers).bit_length() - 1)
+    return next((size for size in (_SMALLEST_BLOCK, largest // 16) if size >= count), largest)
 
 
 def vectorized_loop(kernel: Kernel, platform: str, count: Array, *arrays: Array) -> list[Array]:
-    """The results of the first `count` points under `jax.vmap`, which any device can run."""
+    """The results of the first `count` points."""
     program, size = trace(kernel.function, kernel.point_types(arrays)), kernel.count(arrays)
-    lanes = min(points_together(program.outputs, platform), size)
-    at_points = jax.vmap(program.function, [None if shared else 0 for shared in kernel.shared])
+    blank, sizes = (
+        [jnp.zeros(o.shape, o.dtype) for o in program.outputs.of_points(size)],
+        _sizes(platform),
+    )
+    if not size:
+        return blank
+    jaxpr = program.jaxpr.jaxpr
+    # What prints has to stay in order, and what has no loop has nothing to wait for.
+    if Survey(jaxpr).sizes[jaxpr] == math.inf and not jaxpr.effects:
+        try:
+            machine = Machine(program.jaxpr, arrays, kernel.shared)
+            most = min(
+                sizes.most_lanes,
+                _MOST_NUMBERS_IN_FLIGHT // _ROWS_FOR_A_LANE // max(1, machine.memory.width),
+            )
+            lanes = min(size, max(sizes.fewest_lanes, min(size // _POINTS_FOR_A_LANE, most)))
+            return machine.run(count, blank, lanes, rows=min(size, _ROWS_FOR_A_LANE * lanes))
+        except Exception as error:  # it reads JAX's primitives, which a new release may change
+            logging.getLogger("feos_jax").warning("A solver's loops run in lockstep, as %r", error)
+    lanes = min(
+        size, sizes.most_lanes if platform == "cpu" else block_size(program.outputs, platform, size)
+    )
+    return _in_lockstep(program, kernel.shared, lanes, count, arrays, blank)
+
+
+def _in_lockstep(
+    program: Program,
+    shared: tuple[bool, ...],
+    lanes: int,
+    count: Array,
+    arrays: tuple[Array, ...],
+    blank: list[Array],
+) -> list[Array]:
+    at_points = jax.vmap(program.function, [None if is_shared else 0 for is_shared in shared])
 
     def step(index: Array, results: list[Array]) -> list[Array]:
         # A last, short group overlaps the one before it.
-        start = jnp.minimum(index * lanes, size - lanes)
+        start = jnp.minimum(index * lanes, len(blank[0]) - lanes)
         take = partial(lax.dynamic_slice_in_dim, start_index=start, slice_size=lanes)
-        pairs = zip(arrays, kernel.shared, strict=True)
-        new = jax.tree.leaves(at_points(*(a if shared else take(a) for a, shared in pairs)))
-        return list(
-            map(partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0), results, new)
-        )
+        pairs = zip(arrays, shared, strict=True)
+        new = jax.tree.leaves(at_points(*(a if is_shared else take(a) for a, is_shared in pairs)))
+        put = partial(lax.dynamic_update_slice_in_dim, start_index=start, axis=0)
+        return list(map(put, results, new))
 
-    blank = [jnp.zeros(o.shape, o.dtype) for o in program.outputs.of_points(size)]
-    return lax.fori_loop(0, (count + lanes - 1) // lanes, step, blank) if size else blank
+    return lax.fori_loop(0, (count + lanes - 1) // lanes, step, blank) if blank else blank

@@ -1,0 +1,136 @@
+"""Every solver of every model on the route that an accelerator takes, beside the CPU's."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+import feos_jax as fj
+from feos_jax.compiler.routes import route
+
+
+class Box(NamedTuple):
+    """Where states are drawn. The amounts are not normalized."""
+
+    T: tuple[float, float]
+    p: tuple[float, float]
+    amounts: dict[str, tuple[float, float]]
+
+
+_GASES = Box((210, 310), (1e6, 1e7), {"CO2": (3, 30), "CH4": (0.1, 5), "N2": (0.1, 5)})
+_HOT = Box((650, 950), (2e7, 2e8), {"H2O": (55.5, 55.5), "CO2": (1, 20), "NaCl": (0.1, 6)})
+_COOL = Box((290, 400), (1e6, 3e7), {"H2O": (55.5, 55.5), "CO2": (0.01, 6), "NaCl": (0.1, 4)})
+BOXES = {
+    "vdw": _GASES,
+    "pr": _GASES,
+    "srk": _GASES,
+    "multifluid": _GASES,
+    "bowers-helgeson": _HOT,
+    "duan1995": _HOT,
+    "duan2006": Box((650, 950), (3e7, 1.5e8), {"H2O": (55.5, 55.5), "CaCl2": (0.5, 4)}),
+    "electrolyte-pr": _COOL,
+}
+
+
+class States(NamedTuple):
+    eos: fj.Model
+    z: np.ndarray
+    eq: fj.Equilibrium  # from the CPU's route; it supplies values that some state has
+
+    def given(self, *names: str) -> dict[str, np.ndarray]:
+        return {name: np.asarray(getattr(self.eq, name)) for name in names}
+
+
+def draw(name: str, box: Box, count: int) -> States:
+    eos, random = fj.model(name, box.amounts), np.random.default_rng(0)
+    z = np.column_stack([random.uniform(*limits, count) for limits in box.amounts.values()])
+    T, p = random.uniform(*box.T, count), random.uniform(*box.p, count)
+    T[0] = np.nan  # a failure has to be the same too
+    return States(eos, z, fj.flash(eos, T=T, p=p, z=z))
+
+
+def _numbers(found: Any) -> list[Any]:
+    phases = [found.n_phases, found.fractions, found.phases.x] if hasattr(found, "phases") else []
+    return [found.status, found.T, found.p, found.v, *phases]
+
+
+def _flash(*names: str) -> Callable[[States], list[Any]]:
+    return lambda s: _numbers(fj.flash(s.eos, z=s.z, **s.given(*names)))
+
+
+def _point(solver: Callable[..., Any], amounts: str, *names: str, **options: str) -> Any:
+    return lambda s: _numbers(solver(s.eos, **{amounts: s.z}, **s.given(*names), **options))
+
+
+def _gradient(s: States) -> list[Any]:
+    def total(T: Any, z: Any) -> Any:
+        return jax.numpy.nansum(jax.numpy.log(fj.flash(s.eos, T=T, p=s.eq.p, z=z).v))
+
+    return list(jax.grad(total, (0, 1))(s.eq.T, s.z))
+
+
+def _cells(s: States) -> list[Any]:
+    u, v = s.given("u", "v").values()
+    amounts = s.z / s.z.sum(1, keepdims=True) / v[:, None]
+    cells = fj.flash_cells(s.eos, amounts=amounts, energy=u / v)
+    return [*_numbers(cells.equilibrium), cells.jacobian.p, cells.jacobian.T]
+
+
+def _at_fraction(s: States) -> list[Any]:
+    return _numbers(fj.flash(s.eos, z=s.z, vapor_fraction=0.005, **s.given("T")))
+
+
+SOLVERS: dict[str, Callable[[States], list[Any]]] = {
+    "state(T, p)": _point(fj.state, "x", "T", "p"),
+    "state(p, v)": _point(fj.state, "x", "p", "v"),
+    "volume_roots": lambda s: list(fj.volume_roots(s.eos, x=s.z, **s.given("T", "p"))),
+    "is_stable": lambda s: [fj.is_stable(s.eos, x=s.z, **s.given("T", "p"))],
+    "flash(T, p)": _flash("T", "p"),
+    "gradient of flash(T, p)": _gradient,
+    "flash(T, v)": _flash("T", "v"),
+    "flash(p, h)": _flash("p", "h"),
+    "flash(h, s)": _flash("h", "s"),
+    "flash_cells, which is flash(u, v)": _cells,
+    "bubble_point(T)": _point(fj.bubble_point, "x", "T"),
+    "flash(T, vapor_fraction), with dew_point(T)": _at_fraction,
+    "homogenization": _point(fj.homogenization, "z", "v"),
+    "spinodal(T)": _point(fj.spinodal, "x", "T", phase="liquid"),
+    "spinodal(v)": _point(fj.spinodal, "x", "v"),
+    "critical_point": _point(fj.critical_point, "x"),
+    "pseudo_critical_point": _point(fj.pseudo_critical_point, "x"),
+}
+
+
+def differences(solver: str, states: States) -> np.ndarray:
+    """For each point, whether the two routes differ in a status, or by over 1e-6 in a value."""
+    with route("cpu"):
+        expected = SOLVERS[solver](states)
+    with route("accelerator"):
+        found = SOLVERS[solver](states)
+    pairs = zip(found, expected, strict=True)
+    agree = (np.isclose(*pair, rtol=1e-6, atol=1e-12, equal_nan=True) for pair in pairs)
+    return ~np.all([same.reshape(len(same), -1).all(1) for same in agree], 0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", nargs="+", choices=BOXES, default=list(BOXES))
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    parser.add_argument("--states", type=int, default=2000)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", fj.FeosWarning)
+    passed = True
+    for name in arguments.models:
+        states = draw(name, BOXES[name], arguments.states)
+        for solver in arguments.solvers:
+            differ = differences(solver, states)
+            print(f"{name}, {solver}: {differ.sum()} of {len(differ):,} differ", flush=True)
+            passed &= not differ.any()
+    raise SystemExit(0 if passed else "the routes disagree")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,167 @@
+"""Runs a graph of stages on a batch, so that no point waits for another's iterations.
+
+A fixed number of points is in flight, each with a row of memory, and each in the queue of its next
+stage. A stage runs on as many points of its queue as there are lanes, and the longest queues are
+served first. When a point ends, the next of the batch takes over its row.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.extend.core import ClosedJaxpr
+
+from feos_jax.compiler.xla.liveness import prune, traffic
+from feos_jax.compiler.xla.memory import Memory, Values, read_rows, write_rows
+from feos_jax.compiler.xla.merging import merged
+from feos_jax.compiler.xla.stages import Stage, Variable, flatten
+
+
+class _State(NamedTuple):
+    tables: list[Array]
+    points: Array  # by row, the point of the batch that has it
+    queues: list[Array]  # of rows, for each stage. The first stage's holds the free rows
+    lengths: list[Array]
+    remaining: Array  # points of the batch that have not begun
+    results: list[Array]
+
+    def waiting(self, place: int) -> Array:
+        """A free row counts only while there is a point for it."""
+        return self.lengths[place] if place else jnp.minimum(self.lengths[0], self.remaining)
+
+    def longest_wait(self) -> Array:
+        return jnp.max(jnp.stack(list(map(self.waiting, range(len(self.lengths))))))
+
+
+class Machine:
+    """A program with loops, for given arrays. Those that are not `shared` lead with the points."""
+
+    def __init__(
+        self, program: ClosedJaxpr, arrays: Sequence[Array], shared: Sequence[bool]
+    ) -> None:
+        arguments = [
+            array if is_shared else Variable.like(aval)
+            for array, aval, is_shared in zip(arrays, program.in_avals, shared, strict=True)
+        ]
+        pairs = zip(arguments, arrays, strict=True)
+        self._inputs = {a: array for a, array in pairs if isinstance(a, Variable)}
+        self._graph = merged(flatten(program, arguments))
+        live = prune(self._graph)
+        self._traffic = {stage: traffic(self._graph, stage, live) for stage in self._graph.stages}
+        self._places = {stage: k for k, stage in enumerate(self._graph.stages)}
+        self.memory = Memory(self._traffic)
+
+    def run(self, count: Array, results: list[Array], lanes: int, rows: int) -> list[Array]:
+        """`results`, with the first `count` points filled in."""
+
+        def is_due(place: int, enough: Array, s: _State) -> Array:
+            return s.waiting(place) >= enough
+
+        def sweep(s: _State) -> _State:
+            enough = jnp.minimum(lanes, (s.longest_wait() + 1) // 2)
+            for stage, place in self._places.items():
+                s = lax.while_loop(
+                    partial(is_due, place, enough), partial(self._serve, stage, lanes), s
+                )
+            return s
+
+        first = _State(
+            tables=self.memory.blank(rows),
+            points=jnp.zeros(rows, np.int32),
+            queues=[jnp.arange(rows, dtype=np.int32) for _ in self._places],
+            lengths=[jnp.int32(0 if place else rows) for place in self._places.values()],
+            remaining=jnp.int32(count),
+            results=results,
+        )
+        return lax.while_loop(lambda s: s.longest_wait() > 0, sweep, first).results
+
+    def _serve(self, stage: Stage, lanes: int, s: _State) -> _State:
+        """Take points from the end of a stage's queue, run it, and queue them for their next."""
+        place, lane = self._places[stage], jnp.arange(lanes, dtype=np.int32)
+        taken, lengths = jnp.minimum(s.waiting(place), lanes), list(s.lengths)
+        lengths[place] -= taken
+        is_used, spare = lane < taken, jnp.minimum(lane, taken - 1)  # spare lanes repeat a point
+        rows = lax.optimization_barrier(read_rows(s.queues[place], lengths[place] + spare))
+        own_rows, s = jnp.where(is_used, rows, len(s.points) + lane), s._replace(lengths=lengths)
+        if place == 0:
+            points = s.remaining - 1 - spare
+            s = s._replace(
+                points=write_rows(s.points, own_rows, points), remaining=s.remaining - taken
+            )
+        else:
+            points = read_rows(s.points, rows)
+
+        loads = self._traffic[stage].loads
+        values = self.memory.load(s.tables, rows, loads)
+        given = (v for v in loads if v in self._inputs)
+        values |= {v: read_rows(self._inputs[v], points) for v in given}
+        if stage is self._graph.last:
+            found = _compute(stage, lanes, values, self._graph.results)
+            at = jnp.where(is_used, points, len(s.results[0]) + lane)
+            pairs = zip(s.results, found, strict=True)
+            results = [write_rows(r, at, a.astype(r.dtype)) for r, a in pairs]
+            return _enqueue(s._replace(results=results), 0, rows, is_used, lane + 1)
+        *stored, following = self._run_stage(stage, values, is_used)
+        new = dict(zip(self._traffic[stage].stores, stored, strict=True))
+        s = s._replace(tables=self.memory.store(s.tables, own_rows, new, values))
+        # A lane's rank among those that go its way. The last way has all the lanes that are left.
+        *others, last = dict.fromkeys(stage.successors)
+        left = lane + 1
+        for target in others:
+            goes = is_used & (following == target.number)
+            ranks = jnp.cumsum(goes, dtype=np.int32)
+            s, left = _enqueue(s, self._places[target], rows, goes, ranks), left - ranks
+        return _enqueue(s, self._places[last], rows, is_used & (following == last.number), left)
+
+    def _run_stage(self, stage: Stage, values: Values, is_used: Array) -> list[Array]:
+        """What it stores, and each lane's next stage. It repeats while most lanes ask for that."""
+        lanes, stores = len(is_used), self._traffic[stage].stores
+        if stage not in stage.successors:
+            return _compute(stage, lanes, values, [*stores, stage.next])
+
+        def repeats(old: list[Array]) -> Array:
+            return is_used & (old[-1] == stage.number)
+
+        def again(old: list[Array]) -> list[Array]:
+            now = values | dict(zip(stores, old[:-1], strict=True))
+            new = _compute(stage, lanes, now, [*stores, stage.next])
+            return list(map(partial(jax.vmap(jnp.where), repeats(old)), new, old))
+
+        first = [values.get(v, jnp.zeros((lanes, *v.shape), v.dtype)) for v in stores]
+        return lax.while_loop(
+            lambda old: 2 * jnp.count_nonzero(repeats(old)) > jnp.count_nonzero(is_used),
+            again,
+            [*first, jnp.full(lanes, stage.number, np.int32)],
+        )
+
+
+def _compute(stage: Stage, lanes: int, loaded: Values, wanted: Sequence[Any]) -> list[Array]:
+    def at_point(*arrays: Array) -> list[Array]:
+        known = dict(zip(loaded, arrays, strict=True))
+
+        def read(operand: Any) -> Any:
+            return known[operand] if isinstance(operand, Variable) else operand
+
+        for function, inputs, outputs, _ in stage.steps:
+            results: Sequence[Any] = list(map(read, inputs))
+            if function is None:
+                results = [jnp.asarray(r, v.dtype) for r, v in zip(results, outputs, strict=True)]
+            known.update(zip(outputs, function(*results) if function else results, strict=True))
+        return [jnp.asarray(read(operand)) for operand in wanted]
+
+    return jax.vmap(at_point, axis_size=lanes)(*loaded.values())
+
+
+def _enqueue(s: _State, place: int, rows: Array, goes: Array, ranks: Array) -> _State:
+    queues, lengths = list(s.queues), list(s.lengths)
+    nowhere = len(s.points) + jnp.arange(len(rows), dtype=np.int32)
+    spots = jnp.where(goes, lengths[place] + ranks - 1, nowhere)
+    queues[place], lengths[place] = (
+        write_rows(queues[place], spots, rows),
+        lengths[place] + jnp.sum(goes, dtype=np.int32),
+    )
+    return s._replace(queues=queues, lengths=lengths)

@@ -1,0 +1,78 @@
+"""Flattened loops and branches give what `jax.vmap` gives, with less work."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+from numpy.testing import assert_allclose
+
+from feos_jax.compiler.xla.machine import Machine
+
+
+@jax.jit
+def collatz(n, limit):
+    def step(s):
+        return jnp.where(s[0] % 2, 3 * s[0] + 1, s[0] // 2), s[1] + 1
+
+    return lax.while_loop(lambda s: (s[0] > 1) & (s[1] < limit), step, (n, 0))[1]
+
+
+def called_from_many_places(scale, n):
+    first = collatz(n, 500)
+    second = lax.cond(first % 3 == 0, lambda: collatz(first + 1, 7), lambda: -first)
+    return collatz(second + n, 50) * scale, first > 20, scale
+
+
+def swaps_its_carry(scale, n):
+    def step(s):
+        a, b, k = s
+        return b, a + collatz(k + n, 9) * scale, k + 1
+
+    return lax.while_loop(lambda s: s[2] < n % 5, step, (jnp.ones(3), jnp.arange(3.0), 0))
+
+
+def scans_and_switches(scale, n):
+    def step(total, k):
+        branches = [lambda: collatz(k + n, 30), lambda: k, lambda: collatz(total, 4) + 1]
+        return total + lax.switch((n + k) % 3, branches), jnp.sin(total * scale) * jnp.ones(5)
+
+    return lax.scan(step, n, jnp.arange(4), reverse=True)
+
+
+def run(function, numbers, lanes, rows, count=None):
+    program = jax.make_jaxpr(function)(0.5, 1)
+    blank = [jnp.zeros((len(numbers), *a.shape), a.dtype) for a in program.out_avals]
+
+    @jax.jit
+    def batch(scale, numbers, count):
+        return Machine(program, [scale, numbers], [True, False]).run(count, blank, lanes, rows)
+
+    return batch(0.5, numbers, len(numbers) if count is None else count)
+
+
+@pytest.mark.parametrize("function", [called_from_many_places, swaps_its_carry, scans_and_switches])
+@pytest.mark.parametrize(("lanes", "rows", "count"), [(1, 1, 300), (8, 40, 293), (300, 300, 1)])
+def test_the_results_are_those_of_vmap(function, lanes, rows, count):
+    numbers = np.random.default_rng(0).integers(1, 1000, 300)
+    expected = jax.tree.leaves(jax.vmap(function, (None, 0))(0.5, numbers))
+    for found, right in zip(run(function, numbers, lanes, rows, count), expected, strict=True):
+        assert_allclose(found[:count], right[:count], rtol=1e-14)
+
+
+def test_a_slow_point_does_not_hold_up_the_others():
+    work = []
+
+    def count_down(_, n):
+        def noted(k):
+            work.append(k.size)
+            return k
+
+        def step(k):
+            return jax.pure_callback(noted, k, k, vmap_method="broadcast_all") - 1
+
+        return lax.while_loop(lambda k: k > 0, step, n)
+
+    numbers = np.where(np.arange(1024) % 16, 2, 60)  # in lockstep, each would take 60 steps
+    assert not run(count_down, numbers, 16, 256)[0].any()
+    assert numbers.sum() <= sum(work) < 1.5 * numbers.sum()
