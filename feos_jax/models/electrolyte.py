@@ -10,7 +10,7 @@ from dataclasses import replace
 import jax.numpy as jnp
 from jax import Array
 
-from feos_jax.constants import GAS_CONSTANT
+from feos_jax.constants import AVOGADRO, BJERRUM, GAS_CONSTANT
 from feos_jax.models.model import Definition, Equation, Params
 from feos_jax.models.peng_robinson import CUBIC
 from feos_jax.models.terms.cubic import CRITICAL_POINT, attraction, repulsion
@@ -20,8 +20,6 @@ from feos_jax.parameters.declaration import Parameter
 T_REFERENCE = 350.0  # K
 CM3 = 1e-6  # m³
 ION_KINDS = 7
-AVOGADRO = 6.02214076e23  # 1/mol
-BJERRUM = 1.602176634e-19**2 / (4 * math.pi * 8.8541878128e-12 * 1.380649e-23)  # e²/4πε0k, m K
 
 
 def at(T: Array, coefficients: Array) -> Array:

@@ -13,13 +13,16 @@ from jax import Array
 
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.model import Definition, Equation, Params, Tables
-from feos_jax.models.terms.empirical import TERM_TABLES, Function, pack_terms
+from feos_jax.models.terms.empirical import (
+    TERM_TABLES,
+    TINY,
+    Function,
+    nonanalytic_term,
+    pack_terms,
+)
 from feos_jax.numerics.polynomials import polynomial
 from feos_jax.numerics.sums import sum_of_terms
 from feos_jax.parameters.declaration import Parameter
-
-# Keeps 0/0 and ln 0 out of every derivative, and is lost in the round-off of anything else.
-_TINY = 1e-32
 
 
 def reducing_point(params: Params, x: Array) -> tuple[Array, Array]:
@@ -33,7 +36,7 @@ def reducing_point(params: Params, x: Array) -> tuple[Array, Array]:
     beta = jnp.stack([params["betaT"], params["betaV"]])
     beta = beta / beta.swapaxes(1, 2)  # a pair is given in one order, and β_ji = 1/β_ij
     x_i, x_j = x[:, None], x[None, :]
-    skew = (x_i + x_j + _TINY) / (beta**2 * x_i + x_j + beta * _TINY)
+    skew = (x_i + x_j + TINY) / (beta**2 * x_i + x_j + beta * TINY)
     T_r, v_r = jnp.unstack(jnp.sum(beta * gamma * combined * (x_i * x_j * skew), (1, 2)))
     return T_r, v_r
 
@@ -44,16 +47,6 @@ def _analytic_term(row: Params, ln_tau: Array, ln_delta: Array) -> Array:
     in_tau = row["t"] * ln_tau - row["beta"] * (tau - row["gamma"]) ** 2
     in_delta = row["d"] * ln_delta - polynomial(jnp.unstack(row["damping"]), delta)
     return row["n"] * jnp.exp(in_tau + in_delta)
-
-
-def _nonanalytic_term(row: Array, tau: Array, delta: Array) -> Array:
-    """n Δ^b δ ψ, which shapes the critical region of water and CO2."""
-    n, a, b, beta, A, B, C, D = jnp.unstack(row)
-    square = (delta - 1) ** 2 + _TINY
-    ln_square = jnp.log(square)
-    theta = 1 - tau + A * jnp.exp(0.5 / beta * ln_square)
-    distance = theta**2 + B * jnp.exp(a * ln_square) + _TINY
-    return n * delta * jnp.exp(b * jnp.log(distance) - C * square - D * (tau - 1) ** 2)
 
 
 @dataclass(frozen=True)
@@ -73,7 +66,7 @@ class Mixture:
             return alpha
         start = sum(function.nonanalytic_terms for function in earlier)
         rows = params["nonanalytic"][:, start : start + own.nonanalytic_terms].T
-        return alpha + sum_of_terms(_nonanalytic_term, rows, tau, delta)
+        return alpha + sum_of_terms(nonanalytic_term, rows, tau, delta)
 
     def __call__(self, params: Params, T: Array, V: Array, n: Array) -> Array:
         amount = jnp.sum(n)
@@ -99,7 +92,7 @@ def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
     return (T_min <= T) & (T_max >= T) & (p_max >= p)
 
 
-def _specialize(equation: Equation, tables: Tables, params: Tables) -> tuple[Equation, Tables]:
+def specialize(equation: Equation, tables: Tables, params: Tables) -> tuple[Equation, Tables]:
     """The chosen fluids' terms and range, and their gas constant if they agree on one."""
     constants = set(tables["gas_constant"].tolist())
     lowest, highest = equation.T_range
@@ -133,5 +126,5 @@ DEFINITION = Definition(
         Parameter("p_max", "Pa", domain="positive"),
     ),
     tables=(Parameter("gas_constant", "J/(mol K)", domain="positive"), *TERM_TABLES),
-    specialize=_specialize,
+    specialize=specialize,
 )

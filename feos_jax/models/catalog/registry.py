@@ -4,6 +4,7 @@ from feos_jax.models import (
     bowers_helgeson,
     duan,
     electrolyte,
+    geofluid,
     multifluid,
     peng_robinson,
     soave_redlich_kwong,
@@ -13,6 +14,7 @@ from feos_jax.models.model import Definition
 from feos_jax.parameters.reading import Library
 
 DEFINITIONS: dict[str, Definition] = {
+    "geofluid": geofluid.DEFINITION,
     "vdw": van_der_waals.DEFINITION,
     "pr": peng_robinson.DEFINITION,
     "srk": soave_redlich_kwong.DEFINITION,

@@ -11,7 +11,9 @@ beta (δ - gamma) + tau_beta (τ - tau_gamma)².
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from feos_jax.models.model import Tables
 from feos_jax.parameters.declaration import Parameter
@@ -21,6 +23,18 @@ DEPARTURE_COLUMNS = (*COLUMNS, "tau_beta", "tau_gamma")
 NONANALYTIC_COLUMNS = ("n", "a", "b", "beta", "A", "B", "C", "D")
 _MOST_TERMS = 64
 _HIGHEST_L = 8
+# Keeps 0/0 and ln 0 out of every derivative, and is lost in the round-off of anything else.
+TINY = 1e-32
+
+
+def nonanalytic_term(row: Array, tau: Array, delta: Array) -> Array:
+    """n Δ^b δ ψ, which shapes the critical region of water and CO2."""
+    n, a, b, beta, A, B, C, D = jnp.unstack(row)
+    square = (delta - 1) ** 2 + TINY
+    ln_square = jnp.log(square)
+    theta = 1 - tau + A * jnp.exp(0.5 / beta * ln_square)
+    distance = theta**2 + B * jnp.exp(a * ln_square) + TINY
+    return n * delta * jnp.exp(b * jnp.log(distance) - C * square - D * (tau - 1) ** 2)
 
 
 def _column(name: str, axes: int = 1) -> Parameter:

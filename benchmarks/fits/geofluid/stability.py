@@ -1,0 +1,71 @@
+"""Bounds that keep out the phases that nature lacks.
+
+A state that is known to be stable must have every other composition above its tangent plane. The
+pairs that come closest to breaking this are collected, round after round.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from benchmarks.fits.geofluid.linear import Rows, Series, constant
+
+_MARGIN = 0.02  # of the distance in an ideal mixture
+_FAR = 0.05  # the ideal distance beyond which the margin grows no more
+
+
+def _ideal_distance(x: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    ratio = np.maximum(x, 1e-300) / np.maximum(reference, 1e-300)
+    return np.clip(np.sum(x * np.log(ratio), -1), 1e-300, _FAR)
+
+
+@dataclass
+class Stability:
+    """Compositions (condition, composition, component) at each T and p."""
+
+    T: np.ndarray
+    p: np.ndarray
+    x: np.ndarray
+    watched: set[tuple[int, int, int]] = field(default_factory=set)
+
+    def rows(self, series: Series, is_stable: np.ndarray) -> Rows:
+        T, p, x = self.T[:, None], self.p[:, None], self.x
+        rho = series.root(T, p, x)
+        mu = series.potentials(T, p, rho, slopes=False)[..., 0]
+        heights = np.sum(x * mu, -1)[:, None] - mu @ x.swapaxes(1, 2)  # reference, then trial
+        ideal = _ideal_distance(x[:, None], x[:, :, None])
+        ratio = np.where(
+            is_stable[..., None] & (ideal > 1e-7) & np.isfinite(heights), heights / ideal, np.inf
+        )
+        for k, square in enumerate(ratio):
+            lowest = square.min(1)
+            for reference in np.flatnonzero(lowest < 2 * _MARGIN)[::3]:
+                self.watched.add((k, int(reference), int(square[reference].argmin())))
+        k, reference, trial = np.array(sorted(self.watched), int).reshape(-1, 3).T
+        kept = ratio[k, reference, trial] < 1.0
+        k, reference, trial = k[kept], reference[kept], trial[kept]
+        plane, above = (
+            series.potentials(self.T[k], self.p[k], rho[k, j]) for j in (reference, trial)
+        )
+        linear = (
+            np.sum(x[k, trial, :, None] * (above - plane), 1) / ideal[k, reference, trial, None]
+        )
+        # A bound that is broken by far is no longer linear, and must not pull as hard.
+        sigma = 0.05 + 0.3 * np.maximum(-linear[:, 0], 0)
+        return Rows("no false phase", linear - constant(linear, _MARGIN), sigma, is_bound=True)
+
+
+def stiffness(series: Series, T: np.ndarray, rho: np.ndarray) -> Rows:
+    """In these compressed states the pressure must go on rising."""
+    lower, higher = (series.local(T, rho * factor).p for factor in (0.99, 1.01))
+    linear = (higher - lower) / (0.02 * rho.sum(1, keepdims=True))
+    return Rows("stiff when compressed", linear - constant(linear, 3.0), 0.3, is_bound=True)
+
+
+def convexity(series: Series, T: np.ndarray, p: np.ndarray, x: np.ndarray) -> Rows:
+    """A liquid must stiffen as it is compressed, which the search for its root relies on."""
+    rho = series.root(T, p, x, "liquid")
+    lower, here, higher = (series.local(T, rho * factor).p for factor in (0.99, 1.0, 1.01))
+    linear = (higher - 2 * here + lower) / (1e-4 * rho.sum(1, keepdims=True))
+    linear -= 2 * (higher - lower) / (0.02 * rho.sum(1, keepdims=True))
+    return Rows("convex liquid", linear, 1.0 + 0.3 * np.maximum(-linear[:, 0], 0), is_bound=True)

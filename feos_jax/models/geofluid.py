@@ -1,0 +1,285 @@
+"""One equation for water, gases and salts: reference equations at a common packing, and series.
+
+Each component takes up a volume: water and the gases their critical ones, a salt a multiple of
+water's. The packing δ is the sum of these over V, and φ is each kind's share of that sum. Water and
+the salts together are the polar part.
+
+    A_res/RT = φ_polar n_polar α_water(T, δ) + φ_gas A_multifluid(T, δ)     the pure limits
+             + Σ n_gas φ_polar G(T, δ, φ_gas)                               a gas with water
+             + dissociation + Debye-Hückel + Σ n_salt S(T, δ, X)            the salts
+             + Σ n_salt φ_gas⁴ (R δ - S) / (1 + (T / 500 K)⁶)               which shun a cool gas
+             + Σ n_gas φ_salt C(T, δ, X, φ_gas)                             salting out
+
+n_polar counts a salt as the water that would fill its volume, and X is the ionic strength over
+itself plus the molecules. G, S and C are fitted series. docs/models/geofluid.md has the reasons.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from feos_jax.models import multifluid
+from feos_jax.models.model import Definition, Equation, Params, Tables
+from feos_jax.models.terms import ions, series, water
+from feos_jax.models.terms.empirical import COLUMNS, NONANALYTIC_COLUMNS
+from feos_jax.models.terms.series import COLDEST, at_temperature
+from feos_jax.numerics.polynomials import polynomial
+from feos_jax.parameters.declaration import Parameter
+
+# How many functions of T, of density and of composition each series has.
+GAS_SERIES, SALT_SERIES, SALTING_OUT = (7, 5, 4), (9, 8, 7), (5, 2, 5)
+ION_KINDS = 6
+WATER_VOLUME = 0.018015268 / 322  # m³/mol, at the critical point
+_WATER_GAS_CONSTANT = 8.314371357587  # J/(mol K), that of IAPWS-95
+# Added to the amounts, as shares of the whole, so that an absent component has derivatives.
+_NO_MOLECULES, _NO_SALT = 1e-30, 1e-45
+_GAS_PARAMETERS = ("Tc", "rhoc", "betaT", "gammaT", "betaV", "gammaV")
+
+
+class Amounts(NamedTuple):
+    water: Array
+    gases: Array
+    salts: Array
+    strength: Array  # ½ Σ n z² if all salt were ions
+    polar: Array
+    gas_volume: Array
+    salt_volumes: Array
+
+    @property
+    def volume(self) -> Array:
+        return self.polar * WATER_VOLUME + self.gas_volume
+
+    @property
+    def phi_gas(self) -> Array:
+        return self.gas_volume / self.volume
+
+    @property
+    def phi_polar(self) -> Array:
+        return self.polar * WATER_VOLUME / self.volume
+
+    @property
+    def X(self) -> Array:
+        return self.strength / (self.strength + self.water + jnp.sum(self.gases))
+
+    def shunning(self, T: Array) -> Array:
+        """Near 1 in a cool gas, where no series is fitted, and too small to matter in a brine."""
+        return self.phi_gas**4 / (1 + (T / 500) ** 6)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """The Helmholtz energy, for components at these places in the list."""
+
+    gases: tuple[int, ...] = ()
+    salts: tuple[int, ...] = ()
+    dry: multifluid.Mixture | None = None
+    solvent: water.Water | None = None
+
+    def amounts(self, params: Params, n: Array) -> Amounts:
+        g, s, total = np.array(self.gases, int), np.array(self.salts, int), jnp.sum(n)
+        solvent = n @ params["is_water"] + _NO_MOLECULES * total
+        gases, salts = n[g] + _NO_MOLECULES * total, n[s] + _NO_SALT * total
+        room = salts * params["salt_volume"][s]
+        strength = salts @ (params["ions"][s] @ params["ion_charge"] ** 2 / 2)
+        gas_volume = gases @ (1 / params["rhoc"][g])
+        return Amounts(
+            solvent,
+            gases,
+            salts,
+            strength,
+            solvent + jnp.sum(room),
+            gas_volume,
+            room * WATER_VOLUME,
+        )
+
+    def pure_limits(self, params: Params, T: Array, V: Array, a: Amounts) -> Array:
+        energy = jnp.zeros(())
+        if self.solvent:
+            alpha = self.solvent(params["interior"], jnp.maximum(T, COLDEST), a.volume / V)
+            energy += a.phi_polar * a.polar * alpha
+        if self.dry:
+            g = np.array(self.gases)
+            own = {name: params[name][np.ix_(*[g] * params[name].ndim)] for name in _GAS_PARAMETERS}
+            energy += a.phi_gas * self.dry(params | own, T, a.phi_gas * V, a.gases)
+        return energy
+
+    def of_ions(self, params: Params, T: Array, V: Array, a: Amounts) -> Array:
+        s, d = np.array(self.salts), 0.322 * a.volume / V  # g/cm³ of water at this packing
+        constant, by_coldness, by_density = params["log_dissociation"][s].T
+        ln_K = math.log(10) * (constant + by_coldness / T) + by_density * jnp.log(d + 1e-6)
+        free = a.salts @ params["own_ions"]
+        energy, split = ions.dissociation(a.salts, free, ln_K, V)
+        epsilon = ions.permittivity(params["permittivity"], T, d)
+        exclusion = a.salts @ params["exclusion"][s] * a.shunning(T) * a.volume / V
+        return energy + ions.debye_huckel(split * a.strength, epsilon, T, V) + exclusion
+
+    def fitted(self, params: Params, T: Array, V: Array, a: Amounts) -> Array:
+        """The three series. They are linear in their coefficients."""
+        delta, energy = a.volume / V, jnp.zeros(())
+        by_delta = series.in_density(delta, GAS_SERIES[1])
+        by_phi = series.chebyshev(2 * a.phi_gas - 1, GAS_SERIES[2])
+        for gas, n_gas in zip(self.gases, a.gases, strict=True):
+            G = by_delta @ at_temperature(params["gas_series"][gas], GAS_SERIES, T) @ by_phi
+            energy += n_gas * a.phi_polar * G
+
+        with_clusters = series.in_density_with_clusters(delta, SALT_SERIES[1])
+        dilute = a.X / (a.X + np.array([0.0015, 0.012, 0.08]))
+        by_X = jnp.stack([1.0, *dilute, *((a.X / 0.4) ** k for k in (1, 2, 3))])
+        for salt, n_salt in zip(self.salts, a.salts, strict=True):
+            S = with_clusters @ at_temperature(params["salt_series"][salt], SALT_SERIES, T) @ by_X
+            energy += n_salt * S * (1 - a.shunning(T))
+
+        by_both = jnp.stack([1.0, a.X, a.phi_gas, a.X * a.phi_gas, a.phi_gas**2])
+        for gas, n_gas in zip(self.gases, a.gases, strict=True):
+            for salt, phi_salt in zip(self.salts, a.salt_volumes / a.volume, strict=True):
+                C = (
+                    by_delta[: SALTING_OUT[1]]
+                    @ at_temperature(params["salting_out"][gas, salt], SALTING_OUT, T)
+                    @ by_both
+                )
+                energy += n_gas * phi_salt * C
+        return energy
+
+    def __call__(self, params: Params, T: Array, V: Array, n: Array) -> Array:
+        a = self.amounts(params, n)
+        energy = self.pure_limits(params, T, V, a)
+        # Colder than this only dry gases are defined, and the other terms must merely stay finite.
+        T = jnp.maximum(T, COLDEST)
+        if self.salts:
+            energy += self.of_ions(params, T, V, a)
+        return energy + self.fitted(params, T, V, a) if self.solvent else energy
+
+
+def _is_salt(params: Params) -> Array:
+    return jnp.sum(params["ions"], 1) > 0
+
+
+def _is_wet(params: Params, x: Array) -> Array:
+    return jnp.any((x > 0) & (_is_salt(params) | (params["is_water"] > 0)))
+
+
+def max_density(params: Params, T: Array, x: Array) -> Array:
+    volumes = jnp.where(_is_salt(params), params["salt_volume"] * WATER_VOLUME, 1 / params["rhoc"])
+    return x @ params["delta_max"] / (x @ volumes)
+
+
+def defined(params: Params, T: Array, x: Array) -> Array:
+    return (T >= COLDEST) | ~_is_wet(params, x)
+
+
+def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
+    """A dry gas has `multifluid`'s range. Otherwise each component present limits T and p."""
+    coldest, hottest, highest = params["wet_limit"].T
+    is_inside = jnp.all((x == 0) | ((coldest <= T) & (T <= hottest) & (p <= highest)))
+    line, cap = params["max_fraction"][:, :-1], params["max_fraction"][:, -1]
+    most = jnp.minimum(polynomial(list(line.T), T / 1000), cap)
+    salts = jnp.where(_is_salt(params), x, 0.0)
+    is_dissolved = jnp.sum(salts / most) <= (jnp.sum(salts) + x @ params["is_water"]) * (1 + 1e-9)
+    is_inside &= is_dissolved
+    return jnp.where(_is_wet(params, x), is_inside, multifluid.covers(params, T, p, x))
+
+
+def salt_limits(params: Params) -> Array:
+    return params["salt_limit"]
+
+
+def ions_of(params: Params) -> Array:
+    return params["ions"]
+
+
+def _rows(tables: Tables, kind: str, columns: tuple[str, ...]) -> water.Rows:
+    table = np.column_stack([tables[f"{kind}_{name}"] for name in columns])
+    return tuple(map(tuple, table[table[:, 0] != 0].tolist()))
+
+
+def _specialize(equation: Equation, tables: Tables, params: Tables) -> tuple[Equation, Tables]:
+    """The terms that the chosen components have, and their range."""
+    is_salt = params["ions"].any(1)
+    is_gas = ~is_salt & (params["is_water"] == 0)
+    gases, salts = (tuple(np.flatnonzero(kind).tolist()) for kind in (is_gas, is_salt))
+    mixture, terms = Mixture(gases, salts), {}
+    if gases:
+
+        def of_gases(declared: tuple[Parameter, ...], arrays: Tables) -> Tables:
+            return {p.name: arrays[p.name][np.ix_(*[gases] * p.axes)] for p in declared}
+
+        dry, terms = multifluid.specialize(
+            equation, of_gases(_DRY.tables, tables), of_gases(_DRY.parameters, params)
+        )
+        mixture = replace(mixture, dry=dry.helmholtz)  # type: ignore[arg-type]
+        if is_gas.all():
+            return replace(dry, helmholtz=mixture), terms
+    alpha = water.Water(
+        _rows(tables, "water", COLUMNS), _rows(tables, "water_nonanalytic", NONANALYTIC_COLUMNS)
+    )
+    if salts:  # without the kinds of ion that none of them gives
+        terms["own_ions"] = params["ions"][np.ix_(is_salt, params["ions"].any(0))]
+    coldest = min(params["T_min"][is_gas].min(initial=np.inf), params["wet_limit"][:, 0].min())
+    return replace(
+        equation,
+        helmholtz=replace(mixture, solvent=alpha),
+        gas_constant=_WATER_GAS_CONSTANT,
+        T_range=(max(equation.T_range[0], float(coldest)), equation.T_range[1]),
+        salt_limits=salt_limits if salts else None,
+    ), terms
+
+
+def _series(name: str, shape: tuple[int, ...], axes: int) -> Parameter:
+    is_pair = axes == 2
+    return Parameter(
+        name,
+        axes=axes,
+        coefficients=math.prod(shape),
+        symmetric=is_pair,
+        mixed_only=is_pair,
+        default=0.0,
+    )
+
+
+def _optional(parameter: Parameter) -> Parameter:
+    """A salt has no reference equation. It takes these defaults, which are never used."""
+    default = 0.0 if parameter.coefficients else 1e4
+    return parameter if parameter.default is not None else replace(parameter, default=default)
+
+
+_DRY = multifluid.DEFINITION
+_WATER_TABLES = [f"water_{name}" for name in COLUMNS]
+_WATER_TABLES += [f"water_nonanalytic_{name}" for name in NONANALYTIC_COLUMNS]
+
+DEFINITION = Definition(
+    Equation(
+        Mixture(),
+        max_density,
+        defined,
+        covers,
+        ions=ions_of,
+        monotonic=multifluid.monotonic,
+        false_loops=True,
+    ),
+    (
+        _series("gas_series", GAS_SERIES, axes=1),
+        _series("salt_series", SALT_SERIES, axes=1),
+        _series("salting_out", SALTING_OUT, axes=2),
+        _series("interior", water.INTERIOR, axes=0),
+        _series("permittivity", ions.PERMITTIVITY, axes=0),
+        Parameter("salt_volume", default=1.0, domain="positive"),
+        Parameter("exclusion", default=0.0),
+        Parameter("log_dissociation", coefficients=3, default=0.0),
+        Parameter("ions", coefficients=ION_KINDS, default=0.0, domain="non-negative"),
+        Parameter("ion_charge", axes=0, coefficients=ION_KINDS),
+        Parameter("is_water", default=0.0, domain="flag"),
+        Parameter("salt_limit", default=1.0, domain="positive"),
+        Parameter("max_fraction", coefficients=5, default=1.0),
+        Parameter("wet_limit", "K, K, Pa", coefficients=3, domain="positive"),
+        *map(_optional, _DRY.parameters),
+    ),
+    tables=(
+        *map(_optional, _DRY.tables),
+        *(Parameter(name, axes=0, coefficients=64, padded=True) for name in _WATER_TABLES),
+    ),
+    specialize=_specialize,
+)
