@@ -10,7 +10,7 @@ import pytest
 
 # Nearly all of a test's time is compilation, which the large models and other processes multiply.
 SLOW = re.compile(
-    r"duan|multifluid|electrolyte|inclusion|core_flood|reactive-transport|boiling_curves"
+    r"geofluid|duan|multifluid|electrolyte|inclusion|core_flood|reactive-transport|boiling_curves"
     r"|decarbonation|runs\[docs/brines|test_devices|test_energy_flashes|tests/app/"
 )
 

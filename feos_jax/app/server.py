@@ -19,6 +19,7 @@ from feos_jax.app.procedures import PROCEDURES, calculate
 from feos_jax.app.remedies import PAGE
 from feos_jax.io.errors import InputError
 from feos_jax.io.remedies import advising
+from feos_jax.jobs.choice import DEFAULT_MODEL
 from feos_jax.jobs.inclusions import MAX_INCLUSIONS, Report
 from feos_jax.jobs.ranges import describe_range
 from feos_jax.parameters.resources import read_parameters
@@ -65,6 +66,7 @@ def _page() -> str:
         "index.html",
         common_names={formula: entry["aliases"][0] for formula, entry in components.items()},
         models=fj.available_models(),
+        default_model=DEFAULT_MODEL,
         describe_range=describe_range,
         procedures=PROCEDURES,
         fields=FIELDS,

@@ -21,6 +21,7 @@ from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME, Quantity
 from feos_jax.io.table import ReadOptions
 from feos_jax.io.writing import as_text
+from feos_jax.jobs.choice import chosen_model, describe_choice
 from feos_jax.jobs.conditions import QUANTITIES, choose, keywords
 from feos_jax.jobs.grid import grid_axis, grid_compositions
 from feos_jax.jobs.inclusions import process
@@ -106,6 +107,8 @@ def _drawing(command: Callable[..., None]) -> Callable[..., None]:
                 command(picture, **options)
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             say(f"Warning: {message}", "yellow")
+        if command.__annotations__["model"] is ModelOption:  # inclusions choose row by row
+            say(describe_choice(options["model"]), "dim")
         return _write(picture)
 
     parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared.values())]
@@ -145,7 +148,7 @@ def _limits(quantity: Quantity, text: str | None) -> Limits:
     return low, high
 
 
-def _fluid(model: str, texts: list[str]) -> tuple[fj.Model, np.ndarray]:
+def _fluid(model: str | None, texts: list[str]) -> tuple[fj.Model, np.ndarray]:
     cells = list(map(amount_cell, amount_texts(texts)))
     if len(dict(cells)) < len(cells):
         raise InputError("--x names a component twice")
@@ -153,8 +156,8 @@ def _fluid(model: str, texts: list[str]) -> tuple[fj.Model, np.ndarray]:
         return source.eos, grid_compositions(source)[0]
 
 
-def _system(model: str, components: str) -> fj.Model:
-    return fj.model(model, [name.strip() for name in components.split(",")])
+def _system(model: str | None, components: str) -> fj.Model:
+    return chosen_model(model, [name.strip() for name in components.split(",")])
 
 
 def _cells(label: str | None, names: list[str], columns: list[Any]) -> list[str] | None:
@@ -176,7 +179,8 @@ def _labelled(picture: Picture, quantity: Quantity, values: np.ndarray) -> list[
 @_drawing
 def isopleth(
     picture: Picture,
-    model: ModelOption,
+    *,
+    model: ModelOption = None,
     x: Fluid,
     volume: Annotated[
         str | None, _option("--v", "VALUES", "Isochores: 40cm3/mol,60cm3/mol")
@@ -196,7 +200,8 @@ def isopleth(
 @_drawing
 def px(
     picture: Picture,
-    model: ModelOption,
+    *,
+    model: ModelOption = None,
     components: Components,
     temperature: Temperatures,
     pressure: PRange = None,
@@ -210,7 +215,8 @@ def px(
 @_drawing
 def tx(
     picture: Picture,
-    model: ModelOption,
+    *,
+    model: ModelOption = None,
     components: Components,
     pressure: Pressures,
     temperature: TRange = None,
@@ -224,7 +230,8 @@ def tx(
 @_drawing
 def ternary(
     picture: Picture,
-    model: ModelOption,
+    *,
+    model: ModelOption = None,
     components: Components,
     temperature: Temperatures,
     pressure: Pressures,
@@ -243,7 +250,8 @@ def ternary(
 @_drawing
 def activity(
     picture: Picture,
-    model: ModelOption,
+    *,
+    model: ModelOption = None,
     x: Fluid,
     to: Annotated[list[str], _option("--to", "AMOUNTS", "The fluid that is mixed in: CO2")],
     temperature: Annotated[str, _option("--T", "VALUE", "500C")],
@@ -257,7 +265,7 @@ def activity(
     (T,), (p,) = _values(TEMPERATURE, temperature, 1), _values(PRESSURE, pressure, 1)
     fluids = [_fluid(model, texts) for texts in (x, to)]
     amounts = [dict(zip(eos.components, z, strict=True)) for eos, z in fluids]
-    eos = fj.model(model, list(amounts[0] | amounts[1]))
+    eos = chosen_model(model, list(amounts[0] | amounts[1]))
     ends = [[fluid.get(name, 0.0) for name in eos.components] for fluid in amounts]
     shown = _system(model, components).components if components else None
     fj.plot.activity(eos, T, p, ends, components=shown, unmix=unmix, **picture.on_axes)
@@ -266,7 +274,8 @@ def activity(
 @_drawing
 def isochores(
     picture: Picture,
-    model: ModelOption,
+    *,
+    model: ModelOption = None,
     file: Annotated[Path, typer.Argument(help="A table of compositions with v or density.")],
     label: LabelColumn = None,
     balance: Annotated[str | None, _option("--balance", "COMPONENT", "Makes up the rest.")] = None,

@@ -22,6 +22,7 @@ from feos_jax.io.measurements import Kind
 from feos_jax.io.table import ReadOptions
 from feos_jax.io.writing import replacing
 from feos_jax.jobs import fit as job
+from feos_jax.jobs.choice import describe_choice, name_or_default
 from feos_jax.jobs.request import Request
 
 Loss = StrEnum("Loss", list(LOSSES))  # type: ignore[misc]
@@ -84,7 +85,7 @@ def fit(
     tables = [(measured, request), *(_further(text, request) for text in data or ())]
 
     result, bad_rows = job.fit(
-        request.model,
+        name_or_default(request.model),
         tables,
         names,
         starts=starts,
@@ -105,6 +106,7 @@ def fit(
         for message in result.warnings:
             say(f"Warning: {message}")
     else:
+        say(describe_choice(request.model), "dim")
         print(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", str(result)))
     failures = bad_rows + sum(errors.failed_after for errors in result.errors)
     return ExitCode.ROWS_FAILED if failures or not result.converged else ExitCode.OK

@@ -14,6 +14,7 @@ from feos_jax.cli.signatures import with_parameters
 from feos_jax.io.errors import InputError
 from feos_jax.io.headers import DENSITY, PRESSURE, TEMPERATURE, VOLUME
 from feos_jax.io.table import ReadOptions
+from feos_jax.jobs.choice import DEFAULT_MODEL
 from feos_jax.jobs.columns import COLUMNS
 from feos_jax.jobs.request import Request, amount_cell, amount_texts, measure_cell
 
@@ -24,7 +25,12 @@ class DecimalMark(StrEnum):
 
 
 ModelOption = Annotated[
-    str, typer.Option("--model", "-m", help="A name from `feos-jax models`, or a parameter file.")
+    str | None,
+    typer.Option(
+        "--model",
+        "-m",
+        help=f"A name from `feos-jax models`, or a parameter file. By default {DEFAULT_MODEL}.",
+    ),
 ]
 
 
@@ -51,7 +57,7 @@ def reading_option(metavar: str, text: str) -> Any:
 
 
 def _request(
-    model: ModelOption,
+    model: ModelOption = None,
     file: Annotated[
         Path | None, typer.Argument(help="CSV, TSV, xlsx or Parquet; - for standard input.")
     ] = None,

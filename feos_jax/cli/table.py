@@ -20,7 +20,8 @@ from feos_jax.status import Status
 
 
 def table(
-    model: ModelOption,
+    *,
+    model: ModelOption = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="A .nc or .h5 file.")],
     temperature: Annotated[str, typer.Option("--T", metavar="VALUES", help="20C:120C:21")],
     pressure: Annotated[

@@ -16,7 +16,7 @@ from feos_jax.parameters.components import canonical_name, known_components
 @dataclass(frozen=True)
 class Request:
     file: Path | None
-    model: str
+    model: str | None  # None for the default
     output: Path | None
     constants: dict[str, str]  # header and cell of each value that is given in an option
     reading: ReadOptions

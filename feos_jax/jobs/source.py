@@ -12,8 +12,9 @@ from feos_jax.io.reading import open_table
 from feos_jax.io.remedies import remedies
 from feos_jax.io.states import StateReader, States
 from feos_jax.io.table import Rows, Table, single_row
+from feos_jax.jobs.choice import beyond_the_default, chosen_model, name_or_default
 from feos_jax.jobs.request import Request
-from feos_jax.models import Model, model, model_info
+from feos_jax.models import Model, model_info
 
 
 @contextmanager
@@ -48,6 +49,11 @@ class Source:
         """The headers of the columns that hold these quantities."""
         return ", ".join(self.reader.measures[name][0].name for name in quantities)
 
+    def _lacks(self, component: str) -> str:
+        if self.request.model is None:
+            return beyond_the_default([component])
+        return f"{self.eos.name} has no {component}"
+
     def batches(
         self, required: Sequence[str], optional: Sequence[str] = ()
     ) -> Iterator[tuple[Rows, States]]:
@@ -55,6 +61,7 @@ class Source:
         components = self.reader.composition.components
         kept = [components.index(name) for name in self.eos.components]
         foreign = [index for index in range(len(components)) if index not in kept]
+        lacks = [self._lacks(components[index]) for index in foreign]
         first = True
         for rows in self.table.batches:
             states = self.reader.read(rows, required, optional)
@@ -66,9 +73,9 @@ class Source:
                 and present.any(axis=1).sum() == np.isfinite(states.x[:, 0]).sum()
             ):
                 with as_input_error():
-                    model(self.request.model, components)
+                    chosen_model(self.request.model, components)
             for row, index in np.argwhere(present):
-                rows.faults.add(row, f"{self.eos.name} has no {components[foreign[index]]}")
+                rows.faults.add(row, lacks[index])
             x = np.where(present.any(axis=1, keepdims=True), np.nan, states.x[:, kept])
             yield rows, replace(states, x=x)
             first = False
@@ -82,7 +89,7 @@ def open_source(
 ) -> Iterator[Source]:
     """Read the request's file, or else `table`, or else the options alone."""
     with as_input_error():
-        info = model_info(request.model)
+        info = model_info(name_or_default(request.model))
     with ExitStack() as stack:
         table = table or single_row()
         if request.file:
@@ -91,7 +98,7 @@ def open_source(
         reader = StateReader(table, quantities, request.reading)
         components = reader.composition.components
         with as_input_error():
-            eos = model(
+            eos = chosen_model(
                 request.model, [c for c in components if c in info.components] or components
             )
         yield Source(request, table, reader, eos)

@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from feos_jax.jobs.choice import describe_choice
 from feos_jax.jobs.ranges import describe_range
 from feos_jax.jobs.source import Source
 from feos_jax.status import Status
@@ -23,7 +24,7 @@ class Report:
     rows: int
     failed: int
     outcome: str  # the counts, as a sentence
-    notes: list[str]  # how the table was read
+    notes: list[str]  # the model, and how the table was read
     findings: list[str]
     warnings: list[str]
     problems: list[str]  # of the first rows that failed
@@ -79,7 +80,7 @@ class Summary:
 
     def _context(self) -> list[str]:
         source = self._source
-        names, lines = source.table.names, []
+        names, lines = source.table.names, [describe_choice(source.request.model)]
         if source.request.file:
             read = ", ".join(names[i] for i in source.reader.columns_read(self._quantities))
             lines.append(f"Read {read}.")

@@ -73,6 +73,8 @@ def test_the_result_comes_first_and_then_its_diagram(page):
     held = []
     page.route("**/diagram", lambda route: held.append(route), times=1)
     page.route("**/activity", lambda route: route.fulfill(json={"compiling": True}))
+    expect(page.locator("#form [name=model]")).to_have_value("geofluid")
+    page.select_option("[name=model]", "vdw")
     page.select_option("[name=procedure]", "critical")
     expect(page.locator("#form [name=T]")).to_be_hidden()
     page.locator("#form").get_by_role("button", name="Calculate").click()

@@ -34,7 +34,7 @@ def test_names_are_read_as_people_write_them():
         ("missing.toml", None, FileNotFoundError, "no parameter file 'missing.toml'"),
         (PAIR, None, TypeError, "a model's name"),
         ("pr", ["C02"], ValueError, "Did you mean 'CO2'"),
-        ("pr", ["H2O", "NaCl"], ValueError, "Models with NaCl: bowers-helgeson"),
+        ("pr", ["H2O", "NaCl"], ValueError, "Models with NaCl: geofluid, bowers-helgeson"),
         ("pr", ["CO2", "carbon dioxide"], ValueError, "CO2 twice"),
         ("pr", [], ValueError, "at least one"),
         ("pr", "CO2", TypeError, "a list of names"),

@@ -44,7 +44,8 @@ def describe(thing):
         return {member.name: member.value for member in thing}
     if not inspect.isclass(thing) or issubclass(thing, Warning):
         return {}
-    members = {name: describe(getattr(thing, name)) for name in dir(thing) if name[0] != "_"}
+    public = [name for name in dir(thing) if name[0] != "_"]
+    members = {name: describe(getattr(thing, name, None)) for name in public}  # None: a field
     members |= {name: {} for name in ("__getitem__", "__len__") if hasattr(thing, name)}
     fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
     return members | {field.name: {} for field in fields if field.name[0] != "_"}
