@@ -1,6 +1,10 @@
-"""Every solver gives the same answers on the CPU's route and on the one that a GPU takes."""
+"""The solvers give the same answers on the CPU's route and on the one that a GPU takes.
+
+XLA takes minutes over each of the nested solvers. Those are left to benchmarks/sweeps/routes.py.
+"""
 
 from functools import cache
+from itertools import product
 
 import jax
 import numpy as np
@@ -8,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
-from benchmarks.sweeps.routes import BOXES, SOLVERS, Box, differences, draw
+from benchmarks.sweeps.routes import BOXES, Box, differences, draw
 from feos_jax.compiler.xla import blocks
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")]
@@ -17,6 +21,15 @@ CASES = {
     "pr": Box((210, 310), (1e6, 1e7), {"CO2": (3, 30), "N2": (0.1, 5)}),
     "electrolyte-pr": BOXES["electrolyte-pr"],
 }
+
+ONE_PHASE = [
+    "state(T, p)",
+    "state(p, v)",
+    "volume_roots",
+    "is_stable",
+    "spinodal(T)",
+    "critical_point",
+]
 
 
 @cache
@@ -31,21 +44,16 @@ def _quick_compilation(monkeypatch):
 
 
 @pytest.mark.usefixtures("_quick_compilation")
-@pytest.mark.parametrize("solver", SOLVERS)
-class Agreement:
-    """A class for each model, so that each has a process of its own."""
-
-    def test_the_routes_agree(self, solver, caplog):
-        assert np.flatnonzero(differences(solver, states(self.model))).tolist() == []
-        assert "lockstep" not in caplog.text
-
-
-class TestCubic(Agreement):
-    model = "pr"
-
-
-class TestBrine(Agreement):
-    model = "electrolyte-pr"
+@pytest.mark.parametrize(
+    ("model", "solver"),
+    [
+        *product(CASES, ONE_PHASE),
+        *product(["pr"], ["flash(T, p)", "gradient of flash(T, p)", "bubble_point(T)"]),
+    ],
+)
+def test_the_routes_agree(model, solver, caplog):
+    assert np.flatnonzero(differences(solver, states(model))).tolist() == []
+    assert "lockstep" not in caplog.text
 
 
 def test_an_exported_flash_of_brines_solves_all_that_the_cpu_does():

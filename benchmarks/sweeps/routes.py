@@ -32,6 +32,7 @@ BOXES = {
     "duan1995": _HOT,
     "duan2006": Box((650, 950), (3e7, 1.5e8), {"H2O": (55.5, 55.5), "CaCl2": (0.5, 4)}),
     "electrolyte-pr": _COOL,
+    "geofluid": _COOL._replace(T=(290, 600), p=(2e7, 2e8)),
 }
 
 

@@ -270,9 +270,11 @@ def _seeded(phases: Assemblage, z: Array, rho: Array, is_convex: Array) -> Assem
 def _approach(model: Model, r: _Round, p: Array, z: Array) -> _Round:
     """A feed that has no root at p is first split at another pressure, and then taken to p.
 
-    A gas has a root at any lower pressure, and a brine at some higher one.
+    A gas has a root at any lower pressure, and a brine at some higher one. A feed whose split goes
+    astray among false loops takes the same way round.
     """
-    is_rootless, is_away = r.status == Status.NO_ROOT, r.phases.p != p
+    is_stuck = (r.status == Status.NOT_CONVERGED) & ~r.goes_on
+    is_rootless, is_away = (r.status == Status.NO_ROOT) | is_stuck, r.phases.p != p
     is_final = (r.status == Status.DRIED_OUT) & (r.phases.p > p)  # it only gets drier
     halfway = r.foothold._replace(p=(r.foothold.p + r.phases.p) / 2)
     further = jnp.where(model.salt_load(z) > 1e-4, jnp.maximum(4 * r.phases.p, 1e7), r.phases.p / 2)
@@ -283,7 +285,7 @@ def _approach(model: Model, r: _Round, p: Array, z: Array) -> _Round:
     moves = is_open & ~r.goes_on & (r.moves < _MOST_MOVES)
     return r._replace(
         phases=select(is_rootless, retreat, onward),
-        status=jnp.where(is_open, Status.NO_ROOT, r.status).astype(jnp.int32),
+        status=jnp.where(is_open & ~is_stuck, Status.NO_ROOT, r.status).astype(jnp.int32),
         goes_on=r.goes_on | moves,
         number=jnp.where(moves, 1, r.number),
         moves=r.moves + moves,

@@ -39,7 +39,7 @@ _SUSPICIOUS_HEIGHT = 0.5  # a minimum less than this above it may have a lower n
 _SUSPICIOUS_SOFTNESS = 8.0
 # dp/d(density) over RT at a critical density, which is this at about 1.3 times the critical T.
 _PERMANENT_GAS_SLOPE = 0.6
-_LIQUID_PACKING = 0.35
+_LIQUID_PACKING = 0.5
 _CRITICAL_PACKINGS = np.array([0.17, 0.27])
 
 
@@ -118,9 +118,10 @@ def _judge(
     best = select(is_lowest, found, best)
 
     wants_more_salt = is_below & (end.is_at_limit | is_too_salty)
-    if false_loops:  # unconfirmed, it has to be a liquid that cannot exist at so low a pressure
-        liquid = _LIQUID_PACKING * surface.max_density(end.rho / total)
-        wants_more_salt &= is_confirmed | ((total > liquid) & ~(density > liquid))
+    if false_loops:  # beside a weak brine, a well at the limit has to be a true root to count
+        is_liquid = jax.vmap(partial(packing, surface))(known) > _LIQUID_PACKING
+        loads = jax.vmap(lambda rho: surface.model.salt_load(normalized(rho)))(known)
+        wants_more_salt &= is_confirmed | ~jnp.any(is_liquid & (loads < 0.7))
     dries_out = (best.dries_out | wants_more_salt) & ~best.unstable
     # Below the plane, but not at its true root: the trial fell into a well of no meaning.
     is_over = end.done | (is_below & false_loops)
@@ -152,8 +153,9 @@ def continue_test(
     present = jnp.any(known > 0, 0) & model.is_volatile
     trials = list_trials(model, mu, known, present)
     # A known phase that is a thin gas is where the ideal gas would lead.
-    knows_gas = jnp.any(jax.vmap(partial(packing, surface))(known) < THIN)
-    is_worthwhile = trials.is_worthwhile & ~(knows_gas & (trials.kind == Kind.IDEAL_GAS))
+    full = jax.vmap(partial(packing, surface))(known)
+    is_worthwhile = trials.is_worthwhile & ~(jnp.any(full < THIN) & (trials.kind == Kind.IDEAL_GAS))
+    is_worthwhile &= jnp.all(full < _LIQUID_PACKING) | (trials.kind != Kind.FIRST_BRINE)
     count, ideal_gas = len(trials.amounts), normalized(present * trials.amounts[0])
 
     def next_position(s: Progress) -> Array:

@@ -33,6 +33,7 @@ class Kind(IntEnum):
     VALLEY = auto()  # their geometric mean
     WEAKER_BRINE = auto()
     HALF_SALT_LIMIT = auto()
+    FIRST_BRINE = auto()  # nearly at that limit, in each other component by itself
     MIDWAY = auto()  # between the densest phase and the lowest minimum that the others found
 
 
@@ -96,6 +97,9 @@ def _brines(model: Model, known: Array, present: Array) -> Iterator[Trial]:
     salts = jnp.where(model.equation.salt_limits(model.params) < 1, brine, 0.0)
     half = diluted(model, normalized(salts) + _IMPURITY * brine, 0.5)
     yield Trial(Kind.HALF_SALT_LIMIT, half, jnp.any(present & (salts > 0)))
+    for solvent, is_usable in zip(jnp.eye(len(brine)), present & (salts == 0), strict=True):
+        first = diluted(model, normalized(salts) + _IMPURITY * (solvent + _IMPURITY), 0.95)
+        yield Trial(Kind.FIRST_BRINE, first, is_usable & jnp.any(present & (salts > 0)))
 
 
 def list_trials(model: Model, mu: Array, known: Array, present: Array) -> Trial:

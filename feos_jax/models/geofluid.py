@@ -201,7 +201,8 @@ def _specialize(equation: Equation, tables: Tables, params: Tables) -> tuple[Equ
     is_salt = params["ions"].any(1)
     is_gas = ~is_salt & (params["is_water"] == 0)
     gases, salts = (tuple(np.flatnonzero(kind).tolist()) for kind in (is_gas, is_salt))
-    mixture, terms = Mixture(gases, salts), {}
+    mixture = Mixture(gases, salts)
+    terms: Tables = {}
     if gases:
 
         def of_gases(declared: tuple[Parameter, ...], arrays: Tables) -> Tables:

@@ -205,7 +205,7 @@ def _driesner(s: Series, folder: Path, number: int) -> Iterator[Rows]:
     table = _annex(folder, "critical_curve").query("x_NaCl > 0.002")
     T, p, x = table.T_K.to_numpy(), table.p.to_numpy(), binary(table.x_NaCl.to_numpy())
     rho = x * (table.rho_kg_per_m3.to_numpy() / (x @ masses))[:, None]
-    yield densities(s, "critical density", T, p, x, rho @ masses, 5e-3)
+    yield densities(s, "critical density", T, p, x, rho @ masses, 2.5e-3)
     if number < 2:
         return
     root = np.sqrt(rho)
@@ -213,7 +213,7 @@ def _driesner(s: Series, folder: Path, number: int) -> Iterator[Rows]:
     soft = np.linalg.eigh(scaled)[1][..., 0] * root
     step = 0.01 / np.abs(soft / rho).max(1, keepdims=True)
     change = s.local(T, rho + step * soft).mu - s.local(T, rho - step * soft).mu
-    yield Rows("critical curvature", np.sum(soft[..., None] * change, 1) / (2 * step), 3e-3)
+    yield Rows("critical curvature", np.sum(soft[..., None] * change, 1) / (2 * step), 2e-3)
 
     table = _annex(folder, "halite_liquidus").query("x_NaCl < 0.5 and T_K > 350")
     x = binary(table.x_NaCl.to_numpy())
@@ -373,6 +373,7 @@ def fit_salt(eos: fj.Model, folder: Path, halite_brine: Series | None) -> Series
         np.asarray(driesner.boiling_pressure(np.maximum(cool, 373)))
         + 1.5e9 * random.uniform(0, 1, 1500) ** 3
     )
+    stretch = 1 - 0.08 * random.uniform(0, 1, 1500) * np.clip((cool - 350) / 150, 0, 1)
     guide = (
         partial(_driesner, folder=folder)
         if halite_brine is None
@@ -385,9 +386,9 @@ def fit_salt(eos: fj.Model, folder: Path, halite_brine: Series | None) -> Series
         yield from _supersaturated(s, halite_brine)
         yield _between_steam_and_brine(s)
         yield stiffness(s, hot, packed)
-        if number > 2:
+        if number > 1:
             yield stability.rows(s, is_stable)
-            yield convexity(s, cool, squeezed, salty)
+            yield convexity(s, cool, squeezed, salty, stretch)
 
     spread = decaying(SALT_SERIES, 2.0, (1.3, 0.0, 0.0)).reshape(SALT_SERIES)
     spread *= np.array([8, 4, 2, 1, 0.5, 0.25, 10, 10])[:, None] * [
@@ -401,6 +402,6 @@ def fit_salt(eos: fj.Model, folder: Path, halite_brine: Series | None) -> Series
     ]
     if halite_brine is None:
         return fit(series, rows, 0 * series.coefficients, spread.ravel(), rounds=8)
-    factor, freedom = (1.0, 0.3) if _PARTICLES[salt] == 2 else (2.0, 2.0)
+    factor, freedom = (1.0, 0.3) if _PARTICLES[salt] == 2 else (2.0, 1.0)
     prior = factor * halite_brine.coefficients
     return fit(series.with_coefficients(prior), rows, prior, freedom * spread.ravel(), rounds=9)

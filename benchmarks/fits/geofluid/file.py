@@ -26,7 +26,7 @@ _IONS = {
     "Na2SO4": [2, 0, 0, 0, 0, 1],
 }
 # These only share the work between the fixed terms and the series, which make up the difference.
-_ONE_TO_ONE, _TWO_TO_ONE = [-0.6, 900.0, 10.0], [-1.6, 1800.0, 20.0]
+_ONE_TO_ONE, _TWO_TO_ONE = [-0.6, 900.0, 10.0], [3.0, 1800.0, 20.0]
 _CHOSEN: dict[str, dict[str, Any]] = {
     "salt_volume": {"NaCl": 1.5, "KCl": 2.1, "CaCl2": 2.0, "MgCl2": 1.9, "Na2SO4": 2.3},
     "log_dissociation": {s: _ONE_TO_ONE if sum(_IONS[s]) == 2 else _TWO_TO_ONE for s in SALTS},
@@ -57,7 +57,7 @@ MOST_SALT = {
 }
 _SOURCES = {
     "fit": "Our own fit, by benchmarks/fits/geofluid. docs/models/geofluid.md lists the data",
-    "chosen": "Our own choice, made before the fit",
+    "chosen": "Our own choice, which the fitted series complete",
     "range": "Our own limits, from the extent of the data",
     "formula": "The chemical formula",
 }

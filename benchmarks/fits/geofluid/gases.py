@@ -22,6 +22,7 @@ from feos_jax.models.geofluid import GAS_SERIES, SALTING_OUT, WATER_VOLUME
 # K. Hotter than this, a gas mixes with water in all proportions up to 500 MPa.
 _MISCIBLE = {"CO2": 655.0, "H2S": 655.0, "CH4": 700.0, "N2": 740.0, "H2": 720.0}
 _SUBSTITUTIONS = 15
+_BAKKER = Path(__file__).parents[3] / "examples" / "data" / "bakker1999.csv"
 
 
 def _mixture(gas: np.ndarray | float, salt: np.ndarray | float = 0.0) -> np.ndarray:
@@ -70,18 +71,23 @@ def _rows_of(s: Series, folder: Path, kind: str) -> tuple[pd.DataFrame, list[np.
     return table, [table[name].to_numpy(float) for name in ("T", "p", salt, "value")]
 
 
+def _solubility(
+    s: Series, name: str, T: np.ndarray, p: np.ndarray, x: np.ndarray, share: np.ndarray | float
+) -> Rows:
+    liquid = s.at(T, p, x, "liquid")
+    water = _water_in_gas(s, T, p, liquid)
+    gap = (liquid - s.potentials(T, p, _gas_root(s, T, p, water)))[:, :2]
+    distance = water[:, None] * gap[:, 0] + (1 - water[:, None]) * gap[:, 1]
+    contrast = 1 - water - x[:, 1]
+    return Rows(name, distance[contrast > 0.02], (share * (contrast + 0.03))[contrast > 0.02])
+
+
 def _measured(s: Series, folder: Path) -> Iterator[Rows]:
     """A measured phase has the model's other phase on its tangent plane."""
     table, (T, p, salt, m) = _rows_of(s, folder, "gas_solubility")
     if len(table):
-        x = _mixture(m, salt)
-        liquid = s.at(T, p, x, "liquid")
-        water = _water_in_gas(s, T, p, liquid)
-        gap = (liquid - s.potentials(T, p, _gas_root(s, T, p, water)))[:, :2]
-        distance = water[:, None] * gap[:, 0] + (1 - water[:, None]) * gap[:, 1]
-        contrast = 1 - water - x[:, 1]
-        sigma = 0.025 * crowding(table) * np.maximum(1, T / 450) * (contrast + 0.03)
-        yield Rows("solubility", distance[contrast > 0.02], sigma[contrast > 0.02])
+        share = 0.025 * crowding(table) * np.maximum(1, T / 450)
+        yield _solubility(s, "solubility", T, p, _mixture(m, salt), share)
 
     table, (T, p, salt, water) = _rows_of(s, folder, "gas_water_content")
     # Over brines there is little but Hou 2013b, which every model finds 30 to 50% too dry.
@@ -263,6 +269,36 @@ def _no_salty_gas(s: Series) -> Rows:
     return Rows("no salty gas", height - constant(height, 0.3 * gas), 0.05, is_bound=True)
 
 
+def _hot_brines(s: Series, folder: Path) -> Iterator[Rows]:
+    """Measurements of H2O-CO2-NaCl above 573 K, which the common tables leave out."""
+    table = pd.read_csv(folder / "co2_nacl_highT_takenouchi1965.csv")
+    table = table.query("T_K > 570 and CO2_wt_pct > 0 and NaCl_wt_pct_CO2free > 0")
+    T, p, salt = (
+        table.T_K.to_numpy(),
+        1e6 * table.p_MPa.to_numpy(),
+        table.m_NaCl_mol_per_kg.to_numpy(),
+    )
+    # The percentages are taken to be of the whole liquid.
+    masses, share = np.asarray(s.eos.molar_mass), table.CO2_wt_pct.to_numpy() / 100
+    m = share / (1 - share) * (1 + salt * masses[2]) / masses[1]
+    yield _solubility(s, "Takenouchi and Kennedy", T, p, _mixture(m, salt), 0.08)
+
+    table = pd.read_csv(_BAKKER).query("x_NaCl > 0 and x_CO2 > 0")
+    x, v = (
+        table[["x_H2O", "x_CO2", "x_NaCl"]].to_numpy(),
+        1e-6 * table.v_measured_cm3_per_mol.to_numpy(),
+    )
+    yield densities(
+        s,
+        "Gehrig and Johnson",
+        table.T_K.to_numpy(),
+        1e6 * table.p_MPa.to_numpy(),
+        x,
+        x @ masses / v,
+        0.005,
+    )
+
+
 def fit_salting_out(eos: fj.Model, folder: Path, known: dict[tuple[str, str], Series]) -> Series:
     """CO2 with NaCl goes first, then CO2 with each salt, and each gas with NaCl.
 
@@ -283,6 +319,7 @@ def fit_salting_out(eos: fj.Model, folder: Path, known: dict[tuple[str, str], Se
             hot, dense = random_states
             yield from _like(s, fj.model("duan1995"), *hot, dense, trust=0.35)
             yield _hot_ternary(s, None)
+            yield from _hot_brines(s, folder)
             # Cool, its salting out hardly changes with T or p.
             usual = _salting_out(s, 0 * T + 350, 0 * p + 2e7, m)
             yield Rows("steady when cool", (linear - usual)[T < 500], 0.12 * m[T < 500])

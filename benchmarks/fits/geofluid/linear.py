@@ -15,6 +15,7 @@ import numpy as np
 
 import feos_jax as fj
 from feos_jax.compiler.batching import pointwise
+from feos_jax.models.geofluid import WATER_VOLUME
 from feos_jax.numerics.linalg import value_and_jacobian
 
 _CHUNK = 512
@@ -84,7 +85,20 @@ class Series:
     def root(self, T: Any, p: Any, x: np.ndarray, phase: Any = "stable") -> np.ndarray:
         """The component densities."""
         found = fj.state(self.eos, T=T, p=p, x=x, phase=phase)
-        return np.asarray(found.x) / np.asarray(found.v)[..., None]
+        rho = np.asarray(found.x) / np.asarray(found.v)[..., None]
+        if phase == "liquid" and self.name == "salt_series":
+            # Half fitted, a brine may have an isotherm that the solver gives up. Keep its rows.
+            sizes = WATER_VOLUME * np.asarray(self.eos.params["salt_volume"])
+            lost = ~(rho @ sizes > 1.2) & (T < 640)
+            T, p, x = T[lost], p[lost], x[lost]
+            guess = 3.4 * x / (x @ sizes)[:, None]
+            for _ in range(20 * bool(lost.any())):
+                local = self.local(T, guess, slopes=False)
+                excess = self.excess_pressure(local, T, p)[:, 0]
+                step = np.clip(-excess / np.maximum(local.stiffness, guess.sum(1)), -0.1, 0.1)
+                guess *= np.where(guess @ sizes > 1.5, 1 + step, 1.0)[:, None]
+            rho[lost] = guess
+        return rho
 
     def local(self, T: Any, rho: np.ndarray, slopes: bool = True) -> Local:
         shape = rho.shape[:-1]
@@ -195,7 +209,8 @@ def fit(
         sizes = np.abs(np.minimum(scaled, 0) if is_bound else scaled)
         if len(sizes):
             print(
-                f"    {name}: {len(sizes)} rows, {np.isnan(sizes).sum()} lost, mean {np.nanmean(sizes):.2f} σ",
+                f"    {name}: {len(sizes)} rows, {np.isnan(sizes).sum()} lost, "
+                f"mean {np.nanmean(sizes):.2f} σ",
                 flush=True,
             )
     return series

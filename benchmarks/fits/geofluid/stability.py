@@ -62,9 +62,11 @@ def stiffness(series: Series, T: np.ndarray, rho: np.ndarray) -> Rows:
     return Rows("stiff when compressed", linear - constant(linear, 3.0), 0.3, is_bound=True)
 
 
-def convexity(series: Series, T: np.ndarray, p: np.ndarray, x: np.ndarray) -> Rows:
+def convexity(
+    series: Series, T: np.ndarray, p: np.ndarray, x: np.ndarray, stretch: np.ndarray
+) -> Rows:
     """A liquid must stiffen as it is compressed, which the search for its root relies on."""
-    rho = series.root(T, p, x, "liquid")
+    rho = series.root(T, p, x, "liquid") * stretch[:, None]
     lower, here, higher = (series.local(T, rho * factor).p for factor in (0.99, 1.0, 1.01))
     linear = (higher - 2 * here + lower) / (1e-4 * rho.sum(1, keepdims=True))
     linear -= 2 * (higher - lower) / (0.02 * rho.sum(1, keepdims=True))

@@ -129,7 +129,8 @@ class Machine:
         def again(old: list[Array]) -> list[Array]:
             now = values | dict(zip(stores, old[:-1], strict=True))
             new = _compute(stage, lanes, now, [*stores, stage.next])
-            return list(map(partial(jax.vmap(jnp.where), repeats(old)), new, old))
+            choose = jax.vmap(lambda goes_on, a, b: jnp.where(goes_on, a, b))
+            return [choose(repeats(old), *pair) for pair in zip(new, old, strict=True)]
 
         first = [values.get(v, jnp.zeros((lanes, *v.shape), v.dtype)) for v in stores]
         return lax.while_loop(

@@ -1,0 +1,70 @@
+"""Counts wrong and unconverged flashes of geofluid, and phases that nature lacks."""
+
+import argparse
+import warnings
+
+import numpy as np
+
+import feos_jax as fj
+from benchmarks.fits.geofluid.file import GASES, SALTS
+from benchmarks.sweeps.flash_sweep import Tally, judge_flashes
+from feos_jax.inclusions import driesner
+
+SYSTEMS = [*(f"CO2-{salt}" for salt in SALTS), *(f"{gas}-NaCl" for gas in GASES[1:])]
+_CONDENSES_BELOW = {"CO2": 315.0, "H2S": 390.0}  # K; wet, a little above their critical points
+
+
+def draw(eos: fj.Model, random: np.random.Generator, count: int) -> np.ndarray:
+    """Rows of T, p and z over the system's range. A tenth lack the gas, and a tenth the salt."""
+    coldest, hottest, highest = np.asarray(eos.params["wet_limit"]).T
+    T = random.uniform(coldest.max(), hottest.min(), count)
+    p = np.exp(random.uniform(np.log(1e5), np.log(highest.min()), count))
+    *line, cap = np.asarray(eos.params["max_fraction"][2])
+    salt = np.minimum(np.polynomial.polynomial.polyval(T / 1000, line), cap)
+    salt *= random.random(count) ** 2 * (random.random(count) > 0.1)
+    gas = random.random(count) ** 3 * (random.random(count) > 0.1)
+    return np.column_stack([T, p, (1 - gas) * (1 - salt), gas, (1 - gas) * salt])
+
+
+def judge(eos: fj.Model, states: np.ndarray) -> Tally:
+    tally, (T, p), z = judge_flashes(eos, states), states[:, :2].T, states[:, 2:]
+    eq = fj.flash(eos, T=T, p=p, z=z)
+    # Only a gas that can condense makes a third fluid. A compressed brine alone never splits.
+    has_third = (np.asarray(eq.n_phases) == 3) & (T > _CONDENSES_BELOW.get(eos.components[1], 0.0))
+    is_compressed = (T < 640) & (
+        p > 1.02 * np.asarray(driesner.boiling_pressure(np.maximum(T, 300)))
+    )
+    has_two_brines = (z[:, 1] == 0) & is_compressed & (np.asarray(eq.n_phases) > 1)
+    tally.wrong["a phase that nature lacks"] = (has_third | has_two_brines) & np.asarray(
+        eq.in_range
+    )
+    is_dry = np.asarray(eq.status) == fj.Status.DRIED_OUT
+    return Tally(
+        tally.call,
+        tally.inputs,
+        tally.wrong,
+        tally.unsolved | (is_dry & is_compressed & (z[:, 1] < 0.3)),
+        tally.remarks,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--systems", nargs="+", choices=SYSTEMS, default=SYSTEMS)
+    parser.add_argument(
+        "--states", type=int, default=20_000, help="five times as many for CO2-NaCl"
+    )
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", fj.FeosWarning)
+    passed = True
+    for name in arguments.systems:
+        eos = fj.model("geofluid", ["H2O", *name.split("-")])
+        count = arguments.states * (5 if name == SYSTEMS[0] else 1)
+        tally = judge(eos, draw(eos, np.random.default_rng(0), count))
+        print(f"{name}, {tally}", flush=True)
+        passed &= not tally.any_wrong.any() and tally.unsolved.mean() <= 1e-4
+    raise SystemExit(0 if passed else "some answers are wrong, or over 1 in 10,000 are unsolved")
+
+
+if __name__ == "__main__":
+    main()
