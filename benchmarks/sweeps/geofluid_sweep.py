@@ -3,12 +3,14 @@
 import argparse
 import warnings
 
+import jax.numpy as jnp
 import numpy as np
 
 import feos_jax as fj
 from benchmarks.fits.geofluid.file import GASES, SALTS
 from benchmarks.sweeps.flash_sweep import Tally, judge_flashes
 from feos_jax.inclusions import driesner
+from feos_jax.models.geofluid import lowest_brine_pressure
 
 SYSTEMS = [*(f"CO2-{salt}" for salt in SALTS), *(f"{gas}-NaCl" for gas in GASES[1:])]
 _CONDENSES_BELOW = {"CO2": 315.0, "H2S": 390.0}  # K; wet, a little above their critical points
@@ -18,7 +20,8 @@ def draw(eos: fj.Model, random: np.random.Generator, count: int) -> np.ndarray:
     """Rows of T, p and z over the system's range. A tenth lack the gas, and a tenth the salt."""
     coldest, hottest, highest = np.asarray(eos.params["wet_limit"]).T
     T = random.uniform(coldest.max(), hottest.min(), count)
-    p = np.exp(random.uniform(np.log(1e5), np.log(highest.min()), count))
+    lowest = np.maximum(1e5, lowest_brine_pressure(jnp.asarray(T)))
+    p = np.exp(random.uniform(np.log(lowest), np.log(highest.min())))
     *line, cap = np.asarray(eos.params["max_fraction"][2])
     salt = np.minimum(np.polynomial.polynomial.polyval(T / 1000, line), cap)
     salt *= random.random(count) ** 2 * (random.random(count) > 0.1)

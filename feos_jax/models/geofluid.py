@@ -31,12 +31,13 @@ from feos_jax.numerics.polynomials import polynomial
 from feos_jax.parameters.declaration import Parameter
 
 # How many functions of T, of density and of composition each series has.
-GAS_SERIES, SALT_SERIES, SALTING_OUT = (7, 5, 4), (9, 8, 7), (5, 2, 5)
+GAS_SERIES, SALT_SERIES, SALTING_OUT = (7, 5, 4), (9, 8, 8), (5, 2, 5)
 ION_KINDS = 6
 WATER_VOLUME = 0.018015268 / 322  # m³/mol, at the critical point
 _WATER_GAS_CONSTANT = 8.314371357587  # J/(mol K), that of IAPWS-95
 # Added to the amounts, as shares of the whole, so that an absent component has derivatives.
 _NO_MOLECULES, _NO_SALT = 1e-30, 1e-45
+_TRACE = 1e-6  # of salt, which even thin steam may hold
 _GAS_PARAMETERS = ("Tc", "rhoc", "betaT", "gammaT", "betaV", "gammaV")
 
 
@@ -127,7 +128,7 @@ class Mixture:
             energy += n_gas * a.phi_polar * G
 
         with_clusters = series.in_density_with_clusters(delta, SALT_SERIES[1])
-        dilute = a.X / (a.X + np.array([0.0015, 0.012, 0.08]))
+        dilute = a.X / (a.X + np.array([0.0015, 0.012, 0.05, 0.15]))
         by_X = jnp.stack([1.0, *dilute, *((a.X / 0.4) ** k for k in (1, 2, 3))])
         for salt, n_salt in zip(self.salts, a.salts, strict=True):
             S = with_clusters @ at_temperature(params["salt_series"][salt], SALT_SERIES, T) @ by_X
@@ -171,6 +172,11 @@ def defined(params: Params, T: Array, x: Array) -> Array:
     return (T >= COLDEST) | ~_is_wet(params, x)
 
 
+def lowest_brine_pressure(T: Array) -> Array:
+    """About a fifth of water's boiling pressure. Lower still, nature has steam and solid salt."""
+    return 4.4e6 * jnp.exp(7.3 * jnp.minimum(1 - 647.096 / T, 0.0))
+
+
 def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
     """A dry gas has `multifluid`'s range. Otherwise each component present limits T and p."""
     coldest, hottest, highest = params["wet_limit"].T
@@ -179,7 +185,7 @@ def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
     most = jnp.minimum(polynomial(list(line.T), T / 1000), cap)
     salts = jnp.where(_is_salt(params), x, 0.0)
     is_dissolved = jnp.sum(salts / most) <= (jnp.sum(salts) + x @ params["is_water"]) * (1 + 1e-9)
-    is_inside &= is_dissolved
+    is_inside &= is_dissolved & ((jnp.sum(salts) < _TRACE) | (p >= lowest_brine_pressure(T)))
     return jnp.where(_is_wet(params, x), is_inside, multifluid.covers(params, T, p, x))
 
 

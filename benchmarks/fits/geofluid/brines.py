@@ -391,15 +391,8 @@ def fit_salt(eos: fj.Model, folder: Path, halite_brine: Series | None) -> Series
             yield convexity(s, cool, squeezed, salty, stretch)
 
     spread = decaying(SALT_SERIES, 2.0, (1.3, 0.0, 0.0)).reshape(SALT_SERIES)
-    spread *= np.array([8, 4, 2, 1, 0.5, 0.25, 10, 10])[:, None] * [
-        1,
-        0.1,
-        0.15,
-        0.3,
-        0.5,
-        0.4,
-        0.2,
-    ]
+    by_density, by_X = [8, 4, 2, 1, 0.5, 0.25, 10, 10], [1, 0.1, 0.3, 1, 2, 1.5, 0.8, 0.3]
+    spread *= np.outer(by_density, by_X)
     if halite_brine is None:
         return fit(series, rows, 0 * series.coefficients, spread.ravel(), rounds=8)
     factor, freedom = (1.0, 0.3) if _PARTICLES[salt] == 2 else (2.0, 1.0)

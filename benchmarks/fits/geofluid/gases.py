@@ -68,6 +68,8 @@ def _rows_of(s: Series, folder: Path, kind: str) -> tuple[pd.DataFrame, list[np.
     (_, gas, salt), table = s.eos.components, fitted_rows(folder, kind)
     others = (table[[name for name in SALTS if name != salt]] == 0).all(axis=1)
     table = table[(table.gas == gas) & others & ((table[salt] > 0) == (s.name == "salting_out"))]
+    # Its table has solubilities that fall as p rises.
+    table = table[table.source != "Selleck 1952"]
     return table, [table[name].to_numpy(float) for name in ("T", "p", salt, "value")]
 
 
@@ -209,7 +211,8 @@ def fit_gas(eos: fj.Model, folder: Path) -> Series:
         yield stiffness(s, any_T, packed)
         if number > 0:
             yield from _measured(s, folder)
-        if number > 3:
+        # With H2S these bounds make the fit diverge.
+        if number > 3 and gas != "H2S":
             yield stability.rows(s, _outside_the_gap(s, stability))._replace(sigma=0.3)
 
     spread = decaying(GAS_SERIES, 12.0, (1.5, 1.5, 2.0))
