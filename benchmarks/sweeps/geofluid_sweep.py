@@ -20,12 +20,12 @@ def draw(eos: fj.Model, random: np.random.Generator, count: int) -> np.ndarray:
     """Rows of T, p and z over the system's range. A tenth lack the gas, and a tenth the salt."""
     coldest, hottest, highest = np.asarray(eos.params["wet_limit"]).T
     T = random.uniform(coldest.max(), hottest.min(), count)
-    lowest = np.maximum(1e5, lowest_brine_pressure(jnp.asarray(T)))
-    p = np.exp(random.uniform(np.log(lowest), np.log(highest.min())))
     *line, cap = np.asarray(eos.params["max_fraction"][2])
     salt = np.minimum(np.polynomial.polynomial.polyval(T / 1000, line), cap)
     salt *= random.random(count) ** 2 * (random.random(count) > 0.1)
     gas = random.random(count) ** 3 * (random.random(count) > 0.1)
+    lowest = np.clip(lowest_brine_pressure(jnp.asarray(T)) / (1 - gas), 1e5, highest.min())
+    p = np.exp(random.uniform(np.log(lowest), np.log(highest.min())))
     return np.column_stack([T, p, (1 - gas) * (1 - salt), gas, (1 - gas) * salt])
 
 

@@ -184,8 +184,9 @@ def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
     line, cap = params["max_fraction"][:, :-1], params["max_fraction"][:, -1]
     most = jnp.minimum(polynomial(list(line.T), T / 1000), cap)
     salts = jnp.where(_is_salt(params), x, 0.0)
-    is_dissolved = jnp.sum(salts / most) <= (jnp.sum(salts) + x @ params["is_water"]) * (1 + 1e-9)
-    is_inside &= is_dissolved & ((jnp.sum(salts) < _TRACE) | (p >= lowest_brine_pressure(T)))
+    brine = jnp.sum(salts) + x @ params["is_water"]
+    is_inside &= jnp.sum(salts / most) <= brine * (1 + 1e-9)
+    is_inside &= (jnp.sum(salts) < _TRACE) | (brine * p >= lowest_brine_pressure(T))
     return jnp.where(_is_wet(params, x), is_inside, multifluid.covers(params, T, p, x))
 
 

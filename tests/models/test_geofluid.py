@@ -183,3 +183,11 @@ def test_a_coefficient_is_refitted_saved_and_loaded(tmp_path):
     loaded = fj.model(file, TERNARY.components)
     assert loaded.equation == TERNARY.equation
     assert_allclose(energy(loaded, T, v, x), energy(result.model, T, v, x), rtol=1e-13)
+
+
+def test_salt_is_out_of_range_where_nature_has_only_steam_and_halite():
+    """At 200 °C water boils at 1.55 MPa, and a brine saturated with halite at about 1.1 MPa."""
+    eos = fj.model("geofluid", ["H2O", "CO2", "NaCl"])
+    x = [[0.99, 0, 0.01], [0.99, 0, 0.01], [0.099, 0.9, 0.001], [1, 0, 0]]
+    found = fj.state(eos, T=473.15, p=np.array([2e6, 1e5, 2e6, 1e5]), x=x)
+    assert found.in_range.tolist() == [True, False, False, True]

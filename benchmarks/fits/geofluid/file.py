@@ -44,9 +44,10 @@ RANGES = {
     "H2": [273.15, 623.15, 1e8],
     "NaCl": [245.0, 1073.15, 5e8],
     "KCl": [245.0, 643.15, 1e8],
-    "CaCl2": [245.0, 643.15, 1e8],
-    "MgCl2": [245.0, 623.15, 1e8],
-    "Na2SO4": [273.15, 623.15, 1e8],
+    # Hotter than this, these three have false phases.
+    "CaCl2": [245.0, 598.15, 1e8],
+    "MgCl2": [245.0, 573.15, 1e8],
+    "Na2SO4": [273.15, 573.15, 1e8],
 }
 # Mole fractions in water: a cubic in T/1000 K, and a cap. NaCl's is fitted to halite's liquidus.
 MOST_SALT = {
@@ -72,9 +73,28 @@ _HEADER = {
     ],
     "range": {"T_K": [13.957, 1273.0], "p_Pa": [0.0, 1e9]},
 }
+_CAVEATS = [
+    {
+        "text": "As shipped, geofluid misses held-out solubilities of H2 by 19% on average.",
+        "quantities": ["solubility"],
+        "x": {"H2O": [0.5, 1], "H2": [0, 1]},
+    },
+    {
+        "text": "As shipped, geofluid misses four held-out solubilities of N2 above 473 K by 24%.",
+        "quantities": ["solubility"],
+        "x": {"H2O": [0.5, 1], "N2": [0, 1]},
+        "T_K": [473.15, np.inf],
+    },
+    {
+        "text": "As shipped, geofluid misses the density of hot brine rich in CO2 by 3% or more.",
+        "quantities": ["density"],
+        "x": {"CO2": [0.03, 1], "NaCl": [0.001, 1]},
+        "T_K": [640, np.inf],
+    },
+]
 
 
-def write(path: Path, fitted: Fitted, caveats: list[dict[str, Any]] | None = None) -> None:
+def write(path: Path, fitted: Fitted) -> None:
     units = {p.name: p.unit for p in (*DEFINITION.parameters, *DEFINITION.tables)}
     reference = tomllib.loads((parameter_folder() / "multifluid.toml").read_text(encoding="utf-8"))
     tables: dict[str, Any] = {}
@@ -107,7 +127,7 @@ def write(path: Path, fitted: Fitted, caveats: list[dict[str, Any]] | None = Non
     for (name, key), value in fitted.items():
         put(name, key, [float(f"{number:.12g}") for number in value], "fit")
 
-    document = _HEADER | ({"caveats": caveats} if caveats else {}) | {"sources": sources}
+    document = _HEADER | {"caveats": _CAVEATS, "sources": sources}
     lines = [
         "# Written by benchmarks/fits/geofluid. See docs/models/geofluid.md.",
         tomli_w.dumps(document),
