@@ -12,6 +12,7 @@ from feos_jax.trace.result import End
 
 # Gaps between two phases. Below the first they may merge; below the second round-off starts to
 # tell, so the critical point is taken from further away; below the third they are one.
+_SAME_CUT = 1e-3  # in ln T
 _NEAR_CRITICAL, _BLURRED, _DISTINCT = 0.04, 0.008, 1e-3
 _SAME_POINT = 1e-5
 
@@ -48,7 +49,14 @@ class Network:
             tolerance = SAME_CURVE if self.curve.gap(start) > _BLURRED else 0.1
             if self._is_new(start, tolerance) and self._is_admissible(start):
                 self._add(through(self.curve, self.box, start, self._inspect))
-        return sum(self.curve.gap(u) > _NEAR_CRITICAL and self._is_new(u, 0.2) for u in failed)
+        return sum(
+            self.curve.gap(u) > _NEAR_CRITICAL and self._is_new(u, 0.2) and not self._is_at_cut(u)
+            for u in failed
+        )
+
+    def _is_at_cut(self, u: Vector) -> bool:
+        """Where a phase appears all at once, stability changes but no two phases coexist."""
+        return any(abs(u[0] - at[0]) < _SAME_CUT for at in self.beside_extrapolated)
 
     def _is_admissible(self, u: Vector) -> bool:
         return self.box.contains(u) and bool(self.section.test(u).stable)
