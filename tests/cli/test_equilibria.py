@@ -143,11 +143,11 @@ def test_props_flags_a_metastable_root(phase, stable):
     ],
 )
 def test_warning_of_a_model_appears_once(monkeypatch, line, start):
-    def doubtful(*arguments, build=source.model):
+    def doubtful(*arguments, build=source.chosen_model):
         eos = build(*arguments)
         return replace(eos, info=replace(eos.info, equilibrium_warning="Not for this."))
 
-    monkeypatch.setattr(source, "model", doubtful)
+    monkeypatch.setattr(source, "chosen_model", doubtful)
     messages = vdw(f"{line} {GAS}").stderr
     assert f"{start}: Not for this." in messages
     assert messages.count("Not for this.") == 1
