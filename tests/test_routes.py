@@ -22,14 +22,9 @@ CASES = {
     "electrolyte-pr": BOXES["electrolyte-pr"],
 }
 
-ONE_PHASE = [
-    "state(T, p)",
-    "state(p, v)",
-    "volume_roots",
-    "is_stable",
-    "spinodal(T)",
-    "critical_point",
-]
+ONE_PHASE = ["state(T, p)", "state(p, v)", "volume_roots", "is_stable", "spinodal(T)"]
+# On XLA's route these take minutes for the brine, so the sweep has them.
+CUBIC_ONLY = ["critical_point", "flash(T, p)", "gradient of flash(T, p)", "bubble_point(T)"]
 
 
 @cache
@@ -48,7 +43,7 @@ def _quick_compilation(monkeypatch):
     ("model", "solver"),
     [
         *product(CASES, ONE_PHASE),
-        *product(["pr"], ["flash(T, p)", "gradient of flash(T, p)", "bubble_point(T)"]),
+        *product(["pr"], CUBIC_ONLY),
     ],
 )
 def test_the_routes_agree(model, solver, caplog):
