@@ -12,9 +12,9 @@ from feos_jax.trace.result import End
 
 # Gaps between two phases. Below the first they may merge; below the second round-off starts to
 # tell, so the critical point is taken from further away; below the third they are one.
-_SAME_CUT = 1e-3  # in ln T
 _NEAR_CRITICAL, _BLURRED, _DISTINCT = 0.04, 0.008, 1e-3
 _SAME_POINT = 1e-5
+_SAME_CUT = 1e-3  # in ln T
 
 
 @dataclass

@@ -28,7 +28,8 @@ import numpy as np
 import pandas as pd
 from chemicals.iapws import iapws95_Psat, iapws95_Tc
 
-SALTS = ("NaCl", "KCl", "CaCl2", "MgCl2", "Na2SO4")
+from benchmarks.fits.geofluid.file import SALTS
+
 COLUMNS = ("T", "p", *SALTS, "gas", "m_gas", "value")
 ATMOSPHERE = 101325.0
 

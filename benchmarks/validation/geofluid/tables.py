@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from benchmarks.fits.geofluid.file import GASES
 from benchmarks.fits.geofluid.measurements import SALTS
 
-GASES = ("CO2", "CH4", "N2", "H2S", "H2")
 WATER_ACTIVITY = {
     "osmotic_coefficient": "as tabulated",
     "isopiestic_vs_NaCl": "isopiestic ratios",
