@@ -138,7 +138,7 @@ def _advance(model: Model, x: Array, choose_mode: ChooseMode, scan: _Scan) -> _S
     too_far = swerves & (scan.beyond == jnp.inf) & (step > _SHORTEST_STEP) & old.on_spinodal
     shortened = scan._replace(packing=here - step / 2, samples=count)
     # The scan must set out on the side of the gas, where compression has a negative skew.
-    too_dense = jnp.isnan(old.skew) & (new.skew >= 0) & (here > _LEAST_PACKING)
+    too_dense = jnp.isnan(old.T) & (new.skew >= 0) & (here > _LEAST_PACKING)
     restarted = _outset(x, here / 2)._replace(samples=count)
     onward = select(too_far, shortened, select(settled, resumed, onward))
     return select(too_dense, restarted, onward)
