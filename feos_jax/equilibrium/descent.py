@@ -1,8 +1,8 @@
 """One trial phase, rolling downhill on the Helmholtz surface less a tangent plane.
 
 Newton's method in the component densities needs no density solver. A trial that slips off its
-branch, to where pressure rises with volume, starts again from a true root: false roots lie only
-beyond.
+branch, to where pressure rises with volume, starts once more from a true root: false roots lie
+only beyond.
 """
 
 from typing import NamedTuple
@@ -32,7 +32,8 @@ _SAME_PHASE = 1e-3
 _ROUGH_ROOT = 3e-3  # a start needs no more
 THIN = 0.1  # a share of the maximum density below which a gas has only one minimum
 _MOST_ITERATIONS = 80
-_MOST_SETBACKS = 4
+_MOST_OVERFLOWS = 4
+_HOPELESS_HEIGHT = 0.3  # in RT for each mole: a trial that slips from higher up passed no well
 _CRITICAL_REGION = (THIN, 0.45)  # as shares of the maximum density
 
 
@@ -55,7 +56,7 @@ class Descent(NamedTuple):
 
     @property
     def is_at_limit(self) -> Array:
-        return self.overflows > _MOST_SETBACKS
+        return self.overflows > _MOST_OVERFLOWS
 
 
 def _damped(response: Array, newton: Array, share: Array, reach: Array) -> Array:
@@ -148,8 +149,9 @@ def descend(
             iterations=d.iterations + 1,
         )
         is_below = d.height < -TOLERANCE * jnp.sum(d.rho)
-        stuck = jnp.where(slipped, is_below, d.height == np.inf) | (d.length < 1e-3)
-        gives_up = stuck | (d.restarts > _MOST_SETBACKS) | d.is_at_limit
+        is_high = (d.height > _HOPELESS_HEIGHT * jnp.sum(d.rho)) & (d.height < np.inf)
+        stuck = jnp.where(slipped, is_below | is_high, d.height == np.inf) | (d.length < 1e-3)
+        gives_up = stuck | (d.restarts > 1) | d.is_at_limit
         return d._replace(done=is_minimum | is_known | gives_up)
 
     def iterate(d: Descent) -> Descent:

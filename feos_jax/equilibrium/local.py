@@ -69,8 +69,8 @@ def _derivatives(surface: Surface, rho: Array) -> tuple[Array, Array, Array]:
     residual = jax.value_and_grad(lambda n: surface.energy(n, jnp.ones(())))
     (energy, mu), (_, hessian) = jax.vmap(
         lambda direction: jax.jvp(residual, (rho,), (direction,)), out_axes=(None, 0)
-    )(unit_directions(len(rho)) * root)
-    return energy, mu, mirrored(plus_diagonal(hessian * root, 1.0))
+    )(unit_directions(len(rho)))
+    return energy, mu, mirrored(plus_diagonal(hessian * root * root[:, None], 1.0))
 
 
 def examine(surface: Surface, rho: Array, *, is_careful: bool = False) -> Local:
