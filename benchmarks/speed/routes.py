@@ -19,7 +19,7 @@ from benchmarks.speed.harness import machine
 from feos_jax.compiler.routes import route
 from feos_jax.equilibrium.gibbs import homogeneous, stable_phases
 
-POINTS = {"xla": 2**16, "accelerator": 2**18}  # a whole block of each
+POINTS = {"xla": 2**16, "accelerator": 2**19}  # a whole block of each
 SAMPLE = 1000  # points that are solved one by one, to count what they need
 
 

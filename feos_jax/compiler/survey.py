@@ -9,7 +9,7 @@ from jax.extend.core import Jaxpr, JaxprEqn
 
 # The operations that only call a program, and the parameter that holds it.
 CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
-_FREE = frozenset(
+FREE = frozenset(
     """
     broadcast_in_dim concatenate convert_element_type iota pad reshape slice split squeeze stack
     stop_gradient transpose unstack
@@ -75,4 +75,4 @@ class Survey:
             repeats = math.inf if name == "while" else operation.params.get("length") or 1
             return repeats * (1e-9 + sum(self.sizes[program] for program in inner))
         result: Any = operation.outvars[0].aval if operation.outvars else None
-        return 0 if name in _FREE else getattr(result, "size", 0)
+        return 0 if name in FREE else getattr(result, "size", 0)

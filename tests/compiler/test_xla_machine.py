@@ -7,6 +7,7 @@ import pytest
 from jax import lax
 from numpy.testing import assert_allclose
 
+from feos_jax.compiler.xla.fences import fenced
 from feos_jax.compiler.xla.machine import Machine
 
 
@@ -40,23 +41,38 @@ def scans_and_switches(scale, n):
     return lax.scan(step, n, jnp.arange(4), reverse=True)
 
 
-def run(function, numbers, lanes, rows, count=None):
+def has_short_loops_and_branches(scale, n):
+    def step(s):
+        shared = jnp.log(s[0] + 2) * jnp.exp(-s[0] * scale)
+        swept = lax.fori_loop(0, 3, lambda k, a: a + shared[k] * jnp.flip(a), shared)
+        return lax.cond(s[1] % 2, jnp.sqrt, lambda a: a / jnp.sum(a), swept), s[1] - 1
+
+    return lax.while_loop(lambda s: s[1] > 0, step, (jnp.arange(3.0), n % 7))
+
+
+def run(function, numbers, lanes, rows, count=None, has_fences=False):
     program = jax.make_jaxpr(function)(0.5, 1)
     blank = [jnp.zeros((len(numbers), *a.shape), a.dtype) for a in program.out_avals]
 
     @jax.jit
     def batch(scale, numbers, count):
-        return Machine(program, [scale, numbers], [True, False]).run(count, blank, lanes, rows)
+        machine = Machine(program, [scale, numbers], [True, False], has_fences)
+        return machine.run(count, blank, lanes, rows)
 
     return batch(0.5, numbers, len(numbers) if count is None else count)
 
 
-@pytest.mark.parametrize("function", [called_from_many_places, swaps_its_carry, scans_and_switches])
+@pytest.mark.parametrize(
+    "function",
+    [called_from_many_places, swaps_its_carry, scans_and_switches, has_short_loops_and_branches],
+)
 @pytest.mark.parametrize(("lanes", "rows", "count"), [(1, 1, 300), (8, 40, 293), (300, 300, 1)])
 def test_the_results_are_those_of_vmap(function, lanes, rows, count):
     numbers = np.random.default_rng(0).integers(1, 1000, 300)
     expected = jax.tree.leaves(jax.vmap(function, (None, 0))(0.5, numbers))
-    for found, right in zip(run(function, numbers, lanes, rows, count), expected, strict=True):
+    for found, right in zip(
+        run(function, numbers, lanes, rows, count, lanes == 8), expected, strict=True
+    ):
         assert_allclose(found[:count], right[:count], rtol=1e-14)
 
 
@@ -76,3 +92,12 @@ def test_a_slow_point_does_not_hold_up_the_others():
     numbers = np.where(np.arange(1024) % 16, 2, 60)  # in lockstep, each would take 60 steps
     assert not run(count_down, numbers, 16, 256)[0].any()
     assert numbers.sum() <= sum(work) < 1.5 * numbers.sum()
+
+
+def test_only_a_costly_value_that_is_read_twice_gets_a_fence():
+    def function(x):
+        cheap, costly = x + 1, jax.jit(lambda x: jnp.exp(jnp.log(x) / 3))(x)
+        return [cheap * costly, cheap - costly]
+
+    operations = [e.primitive.name for e in jax.make_jaxpr(lambda x: fenced(function, x))(2.0).eqns]
+    assert operations == ["add", "log", "div", "exp", "optimization_barrier", "mul", "sub"]

@@ -30,9 +30,13 @@ def _block_types(kernel: Kernel, types: Types, count: int) -> list[Any]:
 
 @cache
 def _options() -> dict[str, Any]:
-    """A stage's arrays are small, and on the CPU threads and libraries cost more than they save."""
+    """A stage's arrays are small, and on the CPU threads and libraries cost more than they save.
+
+    The second of the passes would remove the fences before they have any effect.
+    """
     return known_options(
-        xla_disable_hlo_passes="cpu-parallel-task-assigner", xla_cpu_experimental_ynn_fusion_type=""
+        xla_disable_hlo_passes="cpu-parallel-task-assigner,cse_barrier_expander",
+        xla_cpu_experimental_ynn_fusion_type="",
     )
 
 
@@ -54,7 +58,7 @@ def _outputs(kernel: Kernel, types: Types) -> Outputs:
 @lru_cache(maxsize=512)
 def _compile(kernel: Kernel, types: Types, platform: str, block: int) -> Any:
     def build() -> store.Executable:
-        loop = partial(vectorized_loop, kernel, platform)
+        loop = partial(vectorized_loop, kernel, platform, has_fences=bool(_options()))
         run = jax.jit(lambda counts, *arrays: loop(counts[0], *arrays))
         arrays = _block_types(kernel, types, block)
         return store.Executable(run.lower(np.zeros(1, np.int64), *arrays).compile(dict(_options())))

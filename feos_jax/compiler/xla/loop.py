@@ -20,10 +20,10 @@ class _Sizes(NamedTuple):
     most_lanes: int
 
 
-_CPU, _ACCELERATOR = _Sizes(2**21, 128, 512), _Sizes(2**23, 1024, 16_384)
+_CPU, _ACCELERATOR = _Sizes(2**21, 128, 512), _Sizes(2**24, 1024, 16_384)
 _SMALLEST_BLOCK = 16
 # The last points of a batch leave lanes idle, which matters less the more points each lane has had.
-_POINTS_FOR_A_LANE = 64
+_POINTS_FOR_A_LANE = 128
 _ROWS_FOR_A_LANE = 16  # so that some queue is always long enough to fill the lanes
 _MOST_NUMBERS_IN_FLIGHT = 2**27
 
@@ -39,7 +39,9 @@ def block_size(outputs: Outputs, platform: str, count: int) -> int:
     return next((size for size in (_SMALLEST_BLOCK, largest // 16) if size >= count), largest)
 
 
-def vectorized_loop(kernel: Kernel, platform: str, count: Array, *arrays: Array) -> list[Array]:
+def vectorized_loop(
+    kernel: Kernel, platform: str, count: Array, *arrays: Array, has_fences: bool = False
+) -> list[Array]:
     """The results of the first `count` points."""
     program, size = trace(kernel.function, kernel.point_types(arrays)), kernel.count(arrays)
     blank, sizes = (
@@ -52,7 +54,7 @@ def vectorized_loop(kernel: Kernel, platform: str, count: Array, *arrays: Array)
     # What prints has to stay in order, and what has no loop has nothing to wait for.
     if Survey(jaxpr).sizes[jaxpr] == math.inf and not jaxpr.effects:
         try:
-            machine = Machine(program.jaxpr, arrays, kernel.shared)
+            machine = Machine(program.jaxpr, arrays, kernel.shared, has_fences)
             most = min(
                 sizes.most_lanes,
                 _MOST_NUMBERS_IN_FLIGHT // _ROWS_FOR_A_LANE // max(1, machine.memory.width),

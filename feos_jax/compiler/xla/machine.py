@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr
 
+from feos_jax.compiler.xla.fences import fenced
 from feos_jax.compiler.xla.liveness import prune, traffic
 from feos_jax.compiler.xla.memory import Memory, Values, read_rows, write_rows
 from feos_jax.compiler.xla.merging import merged
@@ -41,8 +42,13 @@ class Machine:
     """A program with loops, for given arrays. Those that are not `shared` lead with the points."""
 
     def __init__(
-        self, program: ClosedJaxpr, arrays: Sequence[Array], shared: Sequence[bool]
+        self,
+        program: ClosedJaxpr,
+        arrays: Sequence[Array],
+        shared: Sequence[bool],
+        has_fences: bool,
     ) -> None:
+        self._has_fences = has_fences
         arguments = [
             array if is_shared else Variable.like(aval)
             for array, aval, is_shared in zip(arrays, program.in_avals, shared, strict=True)
@@ -100,7 +106,7 @@ class Machine:
         given = (v for v in loads if v in self._inputs)
         values |= {v: read_rows(self._inputs[v], points) for v in given}
         if stage is self._graph.last:
-            found = _compute(stage, lanes, values, self._graph.results)
+            found = self._compute(stage, lanes, values, self._graph.results)
             at = jnp.where(is_used, points, len(s.results[0]) + lane)
             pairs = zip(s.results, found, strict=True)
             results = [write_rows(r, at, a.astype(r.dtype)) for r, a in pairs]
@@ -121,14 +127,14 @@ class Machine:
         """What it stores, and each lane's next stage. It repeats while most lanes ask for that."""
         lanes, stores = len(is_used), self._traffic[stage].stores
         if stage not in stage.successors:
-            return _compute(stage, lanes, values, [*stores, stage.next])
+            return self._compute(stage, lanes, values, [*stores, stage.next])
 
         def repeats(old: list[Array]) -> Array:
             return is_used & (old[-1] == stage.number)
 
         def again(old: list[Array]) -> list[Array]:
             now = values | dict(zip(stores, old[:-1], strict=True))
-            new = _compute(stage, lanes, now, [*stores, stage.next])
+            new = self._compute(stage, lanes, now, [*stores, stage.next])
             choose = jax.vmap(lambda goes_on, a, b: jnp.where(goes_on, a, b))
             return [choose(repeats(old), *pair) for pair in zip(new, old, strict=True)]
 
@@ -139,22 +145,26 @@ class Machine:
             [*first, jnp.full(lanes, stage.number, np.int32)],
         )
 
+    def _compute(
+        self, stage: Stage, lanes: int, loaded: Values, wanted: Sequence[Any]
+    ) -> list[Array]:
+        def at_point(*arrays: Array) -> list[Array]:
+            known = dict(zip(loaded, arrays, strict=True))
 
-def _compute(stage: Stage, lanes: int, loaded: Values, wanted: Sequence[Any]) -> list[Array]:
-    def at_point(*arrays: Array) -> list[Array]:
-        known = dict(zip(loaded, arrays, strict=True))
+            def read(operand: Any) -> Any:
+                return known[operand] if isinstance(operand, Variable) else operand
 
-        def read(operand: Any) -> Any:
-            return known[operand] if isinstance(operand, Variable) else operand
+            for function, inputs, outputs, _ in stage.steps:
+                results: Sequence[Any] = list(map(read, inputs))
+                if function is None:
+                    results = [
+                        jnp.asarray(r, v.dtype) for r, v in zip(results, outputs, strict=True)
+                    ]
+                known.update(zip(outputs, function(*results) if function else results, strict=True))
+            return [jnp.asarray(read(operand)) for operand in wanted]
 
-        for function, inputs, outputs, _ in stage.steps:
-            results: Sequence[Any] = list(map(read, inputs))
-            if function is None:
-                results = [jnp.asarray(r, v.dtype) for r, v in zip(results, outputs, strict=True)]
-            known.update(zip(outputs, function(*results) if function else results, strict=True))
-        return [jnp.asarray(read(operand)) for operand in wanted]
-
-    return jax.vmap(at_point, axis_size=lanes)(*loaded.values())
+        function = partial(fenced, at_point) if self._has_fences else at_point
+        return jax.vmap(function, axis_size=lanes)(*loaded.values())
 
 
 def _enqueue(s: _State, place: int, rows: Array, goes: Array, ranks: Array) -> _State:

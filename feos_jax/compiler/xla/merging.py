@@ -9,7 +9,7 @@ from feos_jax.compiler.xla.stages import Graph, Stage, Step, Variable
 
 # In numbers computed: a stage this small is cheaper to repeat, or to run in vain, than to visit.
 _WORTH_REPEATING, _WORTH_GUESSING = 400, 20
-_MOST_GUESSES = 2  # for each stage
+_MOST_GUESSES = 4  # for each stage
 
 
 def _reachable(graph: Graph) -> list[Stage]:
@@ -78,8 +78,8 @@ def merged(graph: Graph) -> Graph:
             small = [
                 other
                 for other in stage.successors
-                if _size(other) < _WORTH_GUESSING and other not in (graph.last, *other.successors)
+                if _size(other) < _WORTH_GUESSING and other not in (graph.last, stage)
             ]
-            if small and stage not in stage.successors:
+            if small:
                 _guess(stage, min(small, key=_size), live)
     return _joined(graph)
