@@ -1,7 +1,7 @@
 """One trial phase, rolling downhill on the Helmholtz surface less a tangent plane.
 
 Newton's method in the component densities needs no density solver. A trial that slips off its
-branch, to where pressure rises with volume, starts once more from a true root: false roots lie
+branch, to where pressure rises with volume, starts again from a true root: false roots lie
 only beyond.
 """
 
@@ -21,6 +21,8 @@ from feos_jax.equilibrium.local import (
     safe_log,
     trusted_length,
 )
+from feos_jax.equilibrium.trials import diluted, normalized
+from feos_jax.models.model import Model
 from feos_jax.numerics.linalg import diagonal, matvec
 from feos_jax.numerics.trees import select
 from feos_jax.properties.density import solve_density
@@ -32,8 +34,8 @@ _SAME_PHASE = 1e-3
 _ROUGH_ROOT = 3e-3  # a start needs no more
 THIN = 0.1  # a share of the maximum density below which a gas has only one minimum
 _MOST_ITERATIONS = 80
-_MOST_OVERFLOWS = 4
-_HOPELESS_HEIGHT = 0.3  # in RT for each mole: a trial that slips from higher up passed no well
+# Steps past the model's salt limit are first shortened, and then slide along it.
+_MOST_SHORTENED, _MOST_OVERFLOWS = 4, 8
 _CRITICAL_REGION = (THIN, 0.45)  # as shares of the maximum density
 
 
@@ -69,6 +71,15 @@ def _damped(response: Array, newton: Array, share: Array, reach: Array) -> Array
     return jnp.where(is_too_long, newton - (1 - length) * part, newton)
 
 
+def _within_salt_limit(model: Model, rho: Array, slides: Array) -> tuple[Array, Array]:
+    """With solvent in place of the excess salt, and whether there was any."""
+    if model.equation.salt_limits is None:
+        return rho, jnp.array(False)
+    x = normalized(rho)
+    is_past = slides & (model.salt_load(x) > 1)
+    return jnp.where(is_past, jnp.sum(rho) * diluted(model, x), rho), is_past
+
+
 def descend(
     surface: Surface,
     p: Array,
@@ -85,6 +96,8 @@ def descend(
     An extra trial is dropped when it is a thin gas: that has one minimum, found by another.
     """
     ln_known = safe_log(known)
+    # A slip from high up has passed no well, unless false loops make trials slip anywhere.
+    most_restarts, hopeless_height = (4, np.inf) if surface.model.equation.false_loops else (1, 0.3)
 
     def at_root(d: Descent) -> Array:
         x = d.candidate / jnp.sum(d.candidate)
@@ -123,6 +136,9 @@ def descend(
         # Where the surface is nearly flat, a long step could clear a shallow well.
         softness = jnp.where(convex, jnp.maximum(1 / local.curvature - len(rho) + 1, 1.0), np.inf)
         reach = jnp.minimum(1.0, 0.25 + 1 / softness)
+        # None is near a trial high above the plane. On a rugged surface that takes more height.
+        is_rugged = has_salts or surface.model.equation.false_loops
+        reach *= jnp.clip(height / total / 2 if is_rugged else 1 + 30 * height / total, 1.0, 4.0)
         share = packing(surface, rho) * rho / total
         step = Step.along(surface, rho, _damped(local.response, newton, share, reach))
         moved = d._replace(
@@ -138,20 +154,23 @@ def descend(
 
         change = jnp.clip(d.length * d.step, LONGEST_FALL, d.longest_step)
         factor = growth(surface, d.rho, d.packing, change)
+        candidate, is_held = _within_salt_limit(
+            surface.model, d.rho * factor, d.overflows >= _MOST_SHORTENED
+        )
         halfway = d.rho / jnp.sum(d.rho) + rho / total
         d = d._replace(
-            candidate=jnp.where(slipped, halfway, d.rho * factor),
+            candidate=jnp.where(slipped, halfway, candidate),
             needs_root=slipped,
             restarts=d.restarts + slipped,
-            overflows=d.overflows + overflows,
+            overflows=d.overflows + (overflows | (is_held & ~slipped)),
             is_minimum=is_minimum,
             is_known=is_known,
             iterations=d.iterations + 1,
         )
         is_below = d.height < -TOLERANCE * jnp.sum(d.rho)
-        is_high = (d.height > _HOPELESS_HEIGHT * jnp.sum(d.rho)) & (d.height < np.inf)
+        is_high = (d.height > hopeless_height * jnp.sum(d.rho)) & (d.height < np.inf)
         stuck = jnp.where(slipped, is_below | is_high, d.height == np.inf) | (d.length < 1e-3)
-        gives_up = stuck | (d.restarts > 1) | d.is_at_limit
+        gives_up = stuck | (d.restarts > most_restarts) | d.is_at_limit
         return d._replace(done=is_minimum | is_known | gives_up)
 
     def iterate(d: Descent) -> Descent:

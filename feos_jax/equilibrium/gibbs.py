@@ -30,6 +30,7 @@ from feos_jax.status import Status
 
 _MOST_ROUNDS = 8
 _MOST_MOVES = 16  # to another pressure
+_SCARCE = 0.3  # a mole fraction
 _MOST_DISSOLVED = 0.03  # the mole fraction of gas in a brine that starts as one phase
 _STARTING_SOLUBILITY = 1e-3
 _NEARLY_CRITICAL = 0.05  # a separation of two phases
@@ -46,7 +47,9 @@ class _Round(NamedTuple):
     moves: Array
     test: Progress
     mu: Array  # of the plane that was tested
-    has_condensed: Array
+    has_roots: Array  # the phases' densities are true ones
+    condensations: Array
+    tried_solvents: Array
     restarts: Array  # that are left
 
 
@@ -93,27 +96,35 @@ def _seeded(phases: Assemblage, z: Array, rho: Array, is_convex: Array) -> Assem
 
 
 def _condense(model: Model, r: _Round, z: Array, found: Array) -> _Round:
-    """A feed that seems to dry out starts once more, with its salt dissolved in the best solvent.
+    """A feed that seems to dry out starts again, with its salt in a brine.
 
     A brine that grows from a trace takes up salt faster than solvent, and may reach the model's
     limit on the way. `found` is a brine that the stability test has found, or NaN.
+
+    The first start has a strong brine in the solvent that such a brine prefers, and the second in
+    the next. In the last, a scarce solvent condenses whole: the gas may have no root with it.
     """
     saltiest = r.phases.rho[jnp.argmax(jax.vmap(model.salt_load)(r.phases.x))]
     brine, salts = jnp.where(jnp.isnan(found), saltiest, found), jnp.where(model.is_salt, z, 0.0)
-    is_solvent = np.arange(len(z)) == jnp.argmax(jnp.where(z > salts, brine / z, 0.0))
+    is_last = r.condensations == 2
+    may_dissolve = (z > salts) & jnp.where(is_last, z < _SCARCE, ~r.tried_solvents)
+    merit = jnp.where(may_dissolve, jnp.where(is_last, z, brine / z), -1.0)
+    is_solvent = np.arange(len(z)) == jnp.argmax(merit)
     x = diluted(model, normalized(normalized(salts) + 1e-6 * (is_solvent + 1e-4 * z)), 0.75)
-    amount = jnp.min(jnp.where((salts > 0) | is_solvent, z / x, np.inf))
-    rest = jnp.maximum(z - amount * x, jnp.where(model.is_salt, 1e-9, 0.05) * z)
+    n = x * jnp.min(jnp.where((salts > 0) | is_solvent, z / x, np.inf))
+    n = jnp.maximum(n, jnp.where(is_solvent & is_last, 0.95 * z, 0.0))
+    rest = jnp.maximum(z - n, jnp.where(model.is_salt, 1e-9, 0.05) * z)
     split = homogeneous(r.phases.T, r.phases.p, normalized(rest)).resized(len(r.phases.rho))
-    split = split._replace(amount=split.amount * jnp.sum(rest)).joined_by(
-        x * jnp.sum(brine), amount
-    )
-    yes = jnp.array(True)
+    split = split._replace(amount=split.amount * jnp.sum(rest))
     again = r._replace(
-        phases=split.for_model(model), goes_on=yes, number=jnp.array(2), has_condensed=yes
+        phases=split.joined_by(normalized(n) * jnp.sum(brine), jnp.sum(n)).for_model(model),
+        goes_on=jnp.array(True),
+        number=jnp.array(2),
+        condensations=r.condensations + 1,
+        tried_solvents=r.tried_solvents | is_solvent,
     )
-    is_due = (r.status == Status.DRIED_OUT) & ~r.has_condensed & ~r.test.is_paused
-    return select(is_due & jnp.any(z > salts), again, r)
+    is_due = (r.status == Status.DRIED_OUT) & ~r.test.is_paused & (r.condensations <= 2)
+    return select(is_due & jnp.any(may_dissolve), again, r)
 
 
 def _afresh(model: Model, last: Assemblage, z: Array, precipitates: Array) -> Assemblage:
@@ -167,7 +178,8 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
     def improve(r: _Round) -> _Round:
         phases, rounds = r.phases, r.number
         solids = Solids.at(model, phases.T, phases.p, z) if model.equation.solids else None
-        search = minimize(surface, solids, z, phases, jnp.where(r.test.is_paused, r.mu, np.nan))
+        known_mu = jnp.where(r.test.is_paused, r.mu, np.nan)
+        search = minimize(surface, solids, z, phases, known_mu, r.has_roots)
         phases = _merge_twins(search.best).tidied()
         known, new_solid = phases.rho, jnp.zeros(1, bool)
         if solids and phases.deposit:
@@ -220,6 +232,10 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
         if model.equation.salt_limits is not None and model.equation.nonvolatile is None:
             r = _condense(model, r, z, jnp.where(tries_brine, verdict.brine, np.nan))
         r = _approach(model, r, start.p, z) if model.equation.false_loops else r
+        is_unmoved = jnp.all(r.phases.rho == phases.rho) & (r.phases.p == phases.p)
+        r = r._replace(
+            has_roots=is_unmoved & verdict.unstable & search.converged & search.is_convex
+        )
         return _restart(model, r, first, z) if solids else r
 
     # A spare slot lets a fourth phase replace one of three.
@@ -230,7 +246,9 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
     if model.equation.solids:
         start = select(is_cold, _afresh(model, start, z, ~no), start.for_model(model))
     untested = Progress.untested(z)
-    first = _Round(start, undefined, is_defined, one, start, zero, untested, z, no, 2 - is_cold)
+    first = _Round(
+        start, undefined, is_defined, one, start, zero, untested, z, no, zero, z < 0, 2 - is_cold
+    )
     last = lax.while_loop(lambda r: r.goes_on, improve, first)
     return last.phases.sorted(model).resized(MOST_PHASES), last.status
 

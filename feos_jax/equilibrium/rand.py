@@ -172,9 +172,17 @@ def _balanced(
 
 
 def minimize(
-    surface: Surface, solids: Solids | None, z: Array, start: Assemblage, known_mu: Array
+    surface: Surface,
+    solids: Solids | None,
+    z: Array,
+    start: Assemblage,
+    known_mu: Array,
+    has_roots: Array,
 ) -> Search:
-    """Unless `known_mu` is NaN, the start is an earlier result with these potentials."""
+    """Unless `known_mu` is NaN, the start is an earlier result with these potentials.
+
+    If it `has_roots`, its densities are known to be true ones at its pressure.
+    """
 
     def advance(s: Search) -> Search:
         d = s.direction
@@ -192,7 +200,7 @@ def minimize(
 
     def iterate(s: Search) -> Search:
         active = s.amount > 0
-        follows = active & (s.iterations > 0)  # only our own guesses
+        follows = active & ((s.iterations > 0) | has_roots)  # never a stranger's guess
         if surface.model.equation.false_loops:  # and none that could have leapt onto one
             follows &= jnp.abs(s.density - s.best.density) < 0.1 * s.best.density
             follows &= jnp.max(jnp.abs(s.x - s.best.x), 1) < 0.05
