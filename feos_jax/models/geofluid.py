@@ -33,7 +33,7 @@ from feos_jax.numerics.polynomials import polynomial
 from feos_jax.parameters.declaration import Parameter
 
 # How many functions of T, of density and of composition each series has.
-GAS_SERIES, SALT_SERIES, SALT_MIXING, SALTING_OUT = (7, 5, 4), (9, 8, 8), (3, 3), (5, 2, 8)
+GAS_SERIES, SALT_SERIES, SALT_MIXING, SALTING_OUT = (7, 5, 4), (9, 8, 8), (3, 3), (5, 2, 9)
 ION_KINDS = 6
 WATER_VOLUME = 0.018015268 / 322  # m³/mol, at the critical point
 _WATER_GAS_CONSTANT = 8.314371357587  # J/(mol K), that of IAPWS-95
@@ -118,40 +118,41 @@ class Mixture:
         energy, split = ions.dissociation(a.salts, free, ln_K, V)
         epsilon = ions.permittivity(params["permittivity"], T, d)
         exclusion = a.salts @ params["exclusion"][s] * a.shunning(T) * a.volume / V
-        return energy + ions.debye_huckel(split * a.strength, epsilon, T, V) + exclusion
+        charge = a.strength / jnp.sum(a.salts)
+        return energy + ions.debye_huckel(split * a.strength, charge, epsilon, T, V) + exclusion
 
     def fitted(self, params: Params, T: Array, V: Array, a: Amounts) -> Array:
-        """The four series. They are linear in their coefficients."""
+        """The four series. They are linear in their coefficients.
+
+        The density comes last in each product, so that a search for it repeats the least.
+        """
         delta, energy = a.volume / V, jnp.zeros(())
         by_delta = series.in_density(delta, GAS_SERIES[1])
         by_phi = series.chebyshev(2 * a.phi_gas - 1, GAS_SERIES[2])
         for gas, n_gas in zip(self.gases, a.gases, strict=True):
-            G = by_delta @ at_temperature(params["gas_series"][gas], GAS_SERIES, T) @ by_phi
+            G = at_temperature(params["gas_series"][gas], GAS_SERIES, T) @ by_phi @ by_delta
             energy += n_gas * a.phi_polar * G
 
         with_clusters = series.in_density_with_clusters(delta, SALT_SERIES[1])
         dilute = a.X / (a.X + np.array([0.0015, 0.012, 0.05, 0.15]))
         by_X = jnp.stack([1.0, *dilute, *((a.X / 0.4) ** k for k in (1, 2, 3))])
         for salt, n_salt in zip(self.salts, a.salts, strict=True):
-            S = with_clusters @ at_temperature(params["salt_series"][salt], SALT_SERIES, T) @ by_X
+            S = at_temperature(params["salt_series"][salt], SALT_SERIES, T) @ by_X @ with_clusters
             energy += n_salt * S * (1 - a.shunning(T))
 
         phi_salts, when_dense = a.salt_volumes / a.volume, delta / (delta + 0.3)
         by_strength = jnp.stack([1.0, dilute[2], dilute[3]])
         for i, j in combinations(range(len(self.salts)), 2):
             pair = params["salt_mixing"][self.salts[i], self.salts[j]]
-            M = when_dense * at_temperature(pair, SALT_MIXING, T) @ by_strength
+            M = at_temperature(pair, SALT_MIXING, T) @ by_strength * when_dense
             energy += (a.salts[i] * phi_salts[j] + a.salts[j] * phi_salts[i]) * M
 
         phi, X = a.phi_gas, a.X
-        by_both = jnp.stack([1.0, X, phi, X * phi, phi**2, *dilute[1:]])
+        by_both = jnp.stack([1.0, X, phi, X * phi, phi**2, phi**3, *dilute[1:]])
         for gas, n_gas in zip(self.gases, a.gases, strict=True):
             for salt, phi_salt in zip(self.salts, phi_salts, strict=True):
-                C = (
-                    by_delta[: SALTING_OUT[1]]
-                    @ at_temperature(params["salting_out"][gas, salt], SALTING_OUT, T)
-                    @ by_both
-                )
+                pair = at_temperature(params["salting_out"][gas, salt], SALTING_OUT, T)
+                C = pair @ by_both @ by_delta[: SALTING_OUT[1]]
                 energy += n_gas * phi_salt * C
         return energy
 

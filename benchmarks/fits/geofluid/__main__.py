@@ -18,10 +18,11 @@ import feos_jax as fj
 from benchmarks.fits.geofluid import file, water
 from benchmarks.fits.geofluid.brines import fit_salt
 from benchmarks.fits.geofluid.file import GASES, SALTS, Fitted
-from benchmarks.fits.geofluid.gases import fit_gas, fit_salting_out
+from benchmarks.fits.geofluid.gases import fit_gas
 from benchmarks.fits.geofluid.guides import IONS
 from benchmarks.fits.geofluid.linear import Series
 from benchmarks.fits.geofluid.mixing import fit_mixing
+from benchmarks.fits.geofluid.salting_out import fit_salting_out
 from feos_jax.inclusions import driesner
 from feos_jax.models.terms import ions
 from feos_jax.models.terms import water as water_term

@@ -10,26 +10,22 @@ import pandas as pd
 from iapws._iapws import _Ice
 
 import feos_jax as fj
-from benchmarks.fits.geofluid.file import MOST_SALT, SALT_LIMITS, SALTS
+from benchmarks.fits.geofluid.file import MOST_SALT, PARTICLES, SALT_LIMITS, SALTS
 from benchmarks.fits.geofluid.guides import brine_guides
-from benchmarks.fits.geofluid.linear import Rows, Series, constant, decaying, fit
+from benchmarks.fits.geofluid.linear import Rows, Series, binary, constant, decaying, fit
 from benchmarks.fits.geofluid.measurements import ATMOSPHERE, load
-from benchmarks.fits.geofluid.stability import Stability, convexity, stiffness
+from benchmarks.fits.geofluid.stability import Stability, convexity, one_brine, stiffness
+from benchmarks.fits.geofluid.thin_fluids import thin_fluids
 from benchmarks.fits.solids.salts import own_gibbs, warm_solubility
 from feos_jax.inclusions import driesner
 from feos_jax.models.geofluid import SALT_SERIES, WATER_VOLUME
 
 WATER = 1 / 0.018015268  # mol/kg
 _STEP = 1.5  # K, of the differences that give h and cp
-_PARTICLES = {"NaCl": 2, "KCl": 2, "CaCl2": 3, "MgCl2": 3, "Na2SO4": 3}
 
 
 def brine(molality: np.ndarray) -> np.ndarray:
     return binary(np.asarray(molality) / (WATER + np.asarray(molality)))
-
-
-def binary(x: np.ndarray) -> np.ndarray:
-    return np.stack([1 - np.asarray(x), x], -1)
 
 
 def crowding(table: pd.DataFrame) -> np.ndarray:
@@ -128,18 +124,34 @@ def _beside_its_solid(s: Series, folder: Path, solid: str) -> Rows:
     return Rows(f"beside {solid}", linear - 0.995 * free @ np.linalg.lstsq(free, linear)[0], 1.0)
 
 
+def _salt_in_steam(s: Series, folder: Path) -> Rows:
+    """Bischoff's vapours, beside Driesner's liquids. Beside a weak one, p is too vague."""
+    table = pd.read_csv(folder / "nacl_h2o_vle_bischoff1986.csv")
+    table = table[table.flag.isna() & (table.phase_sampled == "vapour")].dropna(
+        subset="NaCl_wt_pct"
+    )
+    T, p, share = (
+        table.T_K.to_numpy(),
+        1e6 * table.p_MPa.to_numpy(),
+        table.NaCl_wt_pct.to_numpy() / 100,
+    )
+    x = np.asarray(driesner.liquid_fraction(T, p))
+    steam = s.at(T, p, brine(share / (1 - share) / float(s.eos.molar_mass[1])), "vapor")
+    gap = (s.at(T, p, binary(x), "liquid") - steam)[x > 0.004]
+    return Rows("salt in steam, measured", gap[:, 1] - gap[:, 0], 0.05)
+
+
 def _measured(s: Series, folder: Path, halite_brine: Series | None) -> Iterator[Rows]:
     salt = s.eos.components[1]
-    ions = _PARTICLES[salt] / WATER
+    ions = PARTICLES[salt] / WATER
     measured = {
         kind: _of_salt(folder, kind, salt)
         for kind in ("density", "osmotic_coefficient", "heat_capacity")
     }
     for kind, share in (("density", 3e-4), ("osmotic_coefficient", 4e-3), ("heat_capacity", 3e-3)):
         table = measured[kind]
-        table = table.assign(
-            sigma=share * table.value * crowding(table) * np.maximum(1, table["T"] / 400) ** 3
-        )
+        hot = np.maximum(1, table["T"] / 400) ** (0 if kind == "heat_capacity" else 3)
+        table = table.assign(sigma=share * table.value * crowding(table) * hot)
         if kind == "osmotic_coefficient":  # at 25 °C it is known far better
             table = table.assign(sigma=table.sigma * np.where(abs(table["T"] - 298) < 1, 0.3, 1))
         for origin, rows in (("measured", table), ("guide", _guides(salt)[kind])):
@@ -166,7 +178,7 @@ def _measured(s: Series, folder: Path, halite_brine: Series | None) -> Iterator[
     if solid := {"NaCl": "halite", "KCl": "sylvite"}.get(salt):
         yield _beside_its_solid(s, folder, solid)
     if halite_brine is None:
-        yield _freezing(s, folder)
+        yield from (_freezing(s, folder), _salt_in_steam(s, folder))
     else:
         table = _of_salt(folder, "isopiestic_vs_NaCl", salt)
         T, p, m, reference = _columns(table, salt)
@@ -233,7 +245,7 @@ def _driesner(s: Series, folder: Path, number: int) -> Iterator[Rows]:
         distance,
         (np.where(T < 580, 0.012, 0.005) * np.abs(work) + 1e-4) * outside,
     )
-    sigma = (0.01 + 0.025 * np.log(x / y)) * np.maximum(1, 600 / T) ** 4 * outside
+    sigma = (0.01 + 0.015 * np.log(x / y)) * np.maximum(1, 600 / T) ** 4 * outside
     yield Rows("salt in steam", gap[:, 1] - gap[:, 0], sigma)
 
     table = _annex(folder, "critical_curve").query("x_NaCl > 0.002")
@@ -246,8 +258,11 @@ def _driesner(s: Series, folder: Path, number: int) -> Iterator[Rows]:
     scaled = np.eye(2) + s.local(T, rho, slopes=False).hessian * root[:, None] * root[..., None]
     soft = np.linalg.eigh(scaled)[1][..., 0] * root
     step = 0.01 / np.abs(soft / rho).max(1, keepdims=True)
-    change = s.local(T, rho + step * soft).mu - s.local(T, rho - step * soft).mu
-    yield Rows("critical curvature", np.sum(soft[..., None] * change, 1) / (2 * step), 2e-3)
+    below, here, above = (
+        np.sum(soft[..., None] * s.local(T, rho + k * step * soft).mu, 1) for k in (-1, 0, 1)
+    )
+    yield Rows("critical curvature", (above - below) / (2 * step), 2e-3)
+    yield Rows("critical skew", (above - 2 * here + below) / (0.01 * step), 1e-3)
 
     table = _annex(folder, "halite_liquidus").query("x_NaCl < 0.5 and T_K > 350")
     x = binary(table.x_NaCl.to_numpy())
@@ -261,7 +276,7 @@ def _driesner(s: Series, folder: Path, number: int) -> Iterator[Rows]:
 def _like_halite_brine(s: Series, halite_brine: Series) -> Iterator[Rows]:
     """Beyond its data a salt is drawn, weakly, towards as much NaCl as has the same charge."""
     salt, random = s.eos.components[1], np.random.default_rng(1)
-    charge = _PARTICLES[salt] - 1
+    charge = PARTICLES[salt] - 1
     T, m = (
         random.uniform(250, 1100, 900),
         random.uniform(0.1, 1, 900) ** 2
@@ -339,28 +354,7 @@ def _supersaturated(s: Series, halite_brine: Series | None) -> Iterator[Rows]:
     yield Rows(
         "activity, supersaturated",
         beyond - power[:, None] * known,
-        (-1.5 if _PARTICLES[salt] == 3 else -0.4) * np.log1p(-x),
-    )
-
-
-def _between_steam_and_brine(s: Series) -> Rows:
-    """No brine has these densities, but the water and salt in a wet gas do. Hydration fades."""
-    random, limit = np.random.default_rng(5), SALT_LIMITS[s.eos.components[1]]
-    T, x = (
-        1 / random.uniform(1 / 620, 1 / 238, 900),
-        binary(limit * random.uniform(0.01, 1, 900) ** 2),
-    )
-    liquid = 3.15 - (T / 620) ** 3
-    delta = liquid * random.uniform(0.07, 0.9, 900) ** 2
-    unit = x / (x @ [1, s.eos.params["salt_volume"][1]] * WATER_VOLUME)[:, None]
-    thin, dense = (
-        s.own_energy(T, unit * d[:, None]) / (unit[:, 1] * d)[:, None] for d in (delta, liquid)
-    )
-    share = np.log1p(15 * delta) / np.log1p(15 * liquid)
-    return Rows(
-        "between steam and brine",
-        thin - share[:, None] * dense,
-        4.0 * (_PARTICLES[s.eos.components[1]] - 1),
+        (-1.5 if PARTICLES[salt] == 3 else -0.4) * np.log1p(-x),
     )
 
 
@@ -418,17 +412,18 @@ def fit_salt(eos: fj.Model, folder: Path, halite_brine: Series | None) -> Series
         yield from _measured(s, folder, halite_brine)
         yield from guide(s, number=number)
         yield from _supersaturated(s, halite_brine)
-        yield _between_steam_and_brine(s)
+        yield from thin_fluids(s, halite_brine)
         yield stiffness(s, hot, packed)
         if number > 1:
             yield stability.rows(s, is_stable)
             yield convexity(s, cool, squeezed, salty, stretch)
+            yield one_brine(s)
 
     spread = decaying(SALT_SERIES, 2.0, (1.3, 0.0, 0.0)).reshape(SALT_SERIES)
     by_density, by_X = [8, 4, 2, 1, 0.5, 0.25, 10, 10], [1, 0.1, 0.3, 1, 2, 1.5, 0.8, 0.3]
     spread *= np.outer(by_density, by_X)
     if halite_brine is None:
-        return fit(series, rows, 0 * series.coefficients, spread.ravel(), rounds=8)
-    factor, freedom = (1.0, 0.3) if _PARTICLES[salt] == 2 else (2.0, 1.0)
+        return fit(series, rows, 0 * series.coefficients, spread.ravel(), rounds=11)
+    factor, freedom = (1.0, 0.3) if PARTICLES[salt] == 2 else (2.0, 1.0)
     prior = factor * halite_brine.coefficients
     return fit(series.with_coefficients(prior), rows, prior, freedom * spread.ravel(), rounds=9)

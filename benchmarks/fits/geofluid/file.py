@@ -25,12 +25,14 @@ _IONS = {
     "MgCl2": [0, 0, 0, 1, 2, 0],
     "Na2SO4": [2, 0, 0, 0, 0, 1],
 }
+PARTICLES = {salt: sum(ions) for salt, ions in _IONS.items()}
 # These only share the work between the fixed terms and the series, which make up the difference.
-_ONE_TO_ONE, _TWO_TO_ONE = [-0.6, 900.0, 10.0], [3.0, 1800.0, 20.0]
+# If a 2:1 salt splits more readily or abruptly, its Debye-Hückel term makes wells in steam.
+_ONE_TO_ONE, _TWO_TO_ONE = [-0.6, 900.0, 10.0], [0.0, 1400.0, 8.0]
 _CHOSEN: dict[str, dict[str, Any]] = {
     "salt_volume": {"NaCl": 1.5, "KCl": 2.1, "CaCl2": 2.0, "MgCl2": 1.9, "Na2SO4": 2.3},
-    "log_dissociation": {s: _ONE_TO_ONE if sum(_IONS[s]) == 2 else _TWO_TO_ONE for s in SALTS},
-    "exclusion": {s: 30.0 * (sum(_IONS[s]) - 1) for s in SALTS},
+    "log_dissociation": {s: _ONE_TO_ONE if PARTICLES[s] == 2 else _TWO_TO_ONE for s in SALTS},
+    "exclusion": {s: 30.0 * (PARTICLES[s] - 1) for s in SALTS},
     "delta_max": dict.fromkeys(SALTS, 4.6),
 }
 SALT_LIMITS = {"NaCl": 0.6, "KCl": 0.4, "CaCl2": 0.2, "MgCl2": 0.15, "Na2SO4": 0.08}
@@ -44,17 +46,16 @@ RANGES = {
     "H2": [273.15, 623.15, 1e8],
     "NaCl": [245.0, 1073.15, 5e8],
     "KCl": [245.0, 643.15, 1e8],
-    # Hotter than this, these three have false phases.
-    "CaCl2": [245.0, 598.15, 1e8],
-    "MgCl2": [245.0, 573.15, 1e8],
-    "Na2SO4": [273.15, 573.15, 1e8],
+    "CaCl2": [245.0, 623.15, 1e8],
+    "MgCl2": [245.0, 623.15, 1e8],
+    "Na2SO4": [273.15, 623.15, 1e8],
 }
 # Mole fractions in water: a cubic in T/1000 K, and a cap. NaCl's is fitted to halite's liquidus.
 MOST_SALT = {
     "KCl": [-0.07, 0.53, 0.0, 0.0, 0.18],
     "CaCl2": [0.1, 0.0, 0.0, 0.0, 0.1],
     "MgCl2": [0.085, 0.0, 0.0, 0.0, 0.085],
-    "Na2SO4": [0.05, 0.0, 0.0, 0.0, 0.05],
+    "Na2SO4": [0.232, -0.365, 0.0, 0.0, 0.05],  # falls where its data end, at 498 K
 }
 _SOURCES = {
     "fit": "Our own fit, by benchmarks/fits/geofluid. docs/models/geofluid.md lists the data",

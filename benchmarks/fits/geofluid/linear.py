@@ -37,6 +37,10 @@ def constant(linear: np.ndarray, values: Any) -> np.ndarray:
     return result
 
 
+def binary(x: np.ndarray) -> np.ndarray:
+    return np.stack([1 - np.asarray(x), x], -1)
+
+
 def _local(model: fj.Model, T: jax.Array, rho: jax.Array) -> tuple[jax.Array, ...]:
     def terms(rho: jax.Array) -> jax.Array:
         energy, mu = jax.value_and_grad(model.helmholtz, 2)(T, jnp.ones(()), rho)

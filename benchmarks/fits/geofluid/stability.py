@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from benchmarks.fits.geofluid.linear import Rows, Series, constant
+from benchmarks.fits.geofluid.file import PARTICLES, SALT_LIMITS
+from benchmarks.fits.geofluid.linear import Rows, Series, binary, constant
+from feos_jax.inclusions import driesner
 
 _MARGIN = 0.02  # of the distance in an ideal mixture
 _FAR = 0.05  # the ideal distance beyond which the margin grows no more
@@ -71,3 +73,16 @@ def convexity(
     linear = (higher - 2 * here + lower) / (1e-4 * rho.sum(1, keepdims=True))
     linear -= 2 * (higher - lower) / (0.02 * rho.sum(1, keepdims=True))
     return Rows("convex liquid", linear, 1.0 + 0.3 * np.maximum(-linear[:, 0], 0), is_bound=True)
+
+
+def one_brine(series: Series) -> Rows:
+    """A hot brine is far from splitting in two, or a gas would bring that on."""
+    random, count, step = np.random.default_rng(10), 1500, 0.01
+    salt = series.eos.components[1]
+    limit = SALT_LIMITS[salt]
+    T, x = random.uniform(400, 635, count), limit * random.uniform(0.03, 1, count) ** 1.5
+    p = np.asarray(driesner.boiling_pressure(T)) + 1.5e8 * random.uniform(0, 1, count) ** 2
+    less, more = (series.at(T, p, binary(x * np.exp(k)), "liquid") for k in (-step, step))
+    rise = (more - less)[:, 1] / (2 * step * (1 - x[:, None]))  # 1 in an ideal mixture of pairs
+    least = 0.5 + 3 * (PARTICLES[salt] - 2) * (x / limit) ** 3
+    return Rows("one brine", rise - constant(rise, least), 0.1, is_bound=True)

@@ -1,8 +1,11 @@
 """What is fitted to water alone: the loop inside its two-phase region, and its permittivity."""
 
+from functools import partial
+
 import jax
 import numpy as np
 from iapws import _Dielectric
+from scipy.special import wrightomega
 
 import feos_jax as fj
 from feos_jax.models.terms import ions, series, water
@@ -13,32 +16,33 @@ def _least_squares(rows: list[np.ndarray], values: list[np.ndarray]) -> np.ndarr
 
 
 def interior(eos: fj.Model) -> np.ndarray:
-    """It meets IAPWS-95 where the two are blended, and between is as straight as it can be."""
-    T, delta = np.meshgrid(
-        np.linspace(series.COLDEST, 646, 140),
-        np.append(np.geomspace(1e-6, 0.1, 120), np.linspace(0.11, 3.1, 200)),
+    """The stiffness of water, dp/dρ over RT, should bend little: a ripple in it splits mixtures."""
+    t = np.geomspace(0.052, water.CRITICAL_TEMPERATURE / series.COLDEST - 0.95, 110) - 0.05
+    T, delta = (
+        water.CRITICAL_TEMPERATURE / (1 + t),
+        0.35 * wrightomega(np.linspace(-11, 11.6, 1200)),
     )
-    T, delta, count = T.ravel(), delta.ravel(), np.prod(water.INTERIOR)
+    alpha, zero = eos.equation.helmholtz.solvent, np.zeros(np.prod(water.INTERIOR))
 
-    def orders(function):
-        """The function and its first three derivatives in δ."""
-        found = [function]
-        for _ in range(3):
-            found.append(jax.jacfwd(found[-1], 1))
-        return jax.jit(jax.vmap(lambda T, delta: [f(T, delta) for f in found]))(T, delta)
+    def stiffness(coefficients, T, delta):
+        return jax.grad(lambda d: d + d * d * jax.grad(alpha, 2)(coefficients, T, d))(delta)
 
-    ours = orders(lambda T, delta: jax.grad(water.interior)(np.zeros(count), T, delta))
-    theirs = orders(eos.equation.helmholtz.solvent.iapws)
-    share = np.asarray(jax.vmap(water.interior_share)(np.minimum(T, 630), delta))
-    blended = np.where(share > 0, 1 - share, 0.0)
-    # An error in the value, spread over the width of a blend, becomes one in curvature.
-    width = np.where(delta < 1, 0.25 * delta, 0.1)
-    weights = [blended * delta**2 / width ** (2 - k) / (1 + delta**2) for k in range(3)]
-    rows = [w[:, None] * np.asarray(a) for w, a in zip(weights, ours, strict=False)]
-    values = [w * np.asarray(a) for w, a in zip(weights, theirs, strict=False)]
-    straight = 0.02 * (share > 0) * np.minimum(delta, 1) ** 3 * np.maximum(1, (330 / T) ** 8)
-    rows += [straight[:, None] * np.asarray(ours[3]), 0.004 * np.eye(count)]
-    return _least_squares(rows, [*values, np.zeros(len(T) + count)])
+    def on_grid(function):
+        return jax.jit(jax.vmap(jax.vmap(function, (None, 0)), (0, None)))(T, delta)
+
+    value, slopes = on_grid(partial(jax.value_and_grad(stiffness), zero))
+    linear, t = np.dstack([value, slopes]), t[:, None]
+    # Below 270 K, IAPWS-95 itself bends sharply at the edge of the stable liquid.
+    ripple = 2500 / (0.02 + t * (1 + delta[1:-1] ** 2 / 4)) / (1 + (261 / T[:, None]) ** 30)
+    is_inside = on_grid(water.interior_share)[:, 1:-1] > 0.999
+    bend = 300 * is_inside * np.minimum(delta[1:-1], 0.6) / (0.02 + 3 * t)
+    rows = np.vstack(
+        [
+            *(ripple[..., None] * np.diff(linear, 2, 1)),
+            *(bend[..., None] * np.diff(np.diff(linear, 1, 1) / np.diff(delta)[:, None], 1, 1)),
+        ]
+    )
+    return _least_squares([rows[:, 1:], 1e-3 * np.eye(len(zero))], [-rows[:, 0], zero])
 
 
 def permittivity() -> np.ndarray:

@@ -10,7 +10,7 @@ from feos_jax.models.terms.series import at_temperature, chebyshev
 
 PERMITTIVITY = (4, 4)  # functions of T and of density
 _LITRE = 1e-3  # m³
-_PITZER_B = 1.2  # (L/mol)^½
+_PITZER_B, _STRONGEST_ATTRACTION = 1.2, 3.5  # (L/mol)^½
 
 
 def dissociation(salts: Array, ions: Array, ln_K: Array, V: Array) -> tuple[Array, Array]:
@@ -42,9 +42,13 @@ def permittivity(coefficients: Array, T: Array, d: Array) -> Array:
     return 1 + d * jnp.exp(at_temperature(coefficients, PERMITTIVITY, T) @ bounded)
 
 
-def debye_huckel(strength: Array, epsilon: Array, T: Array, V: Array) -> Array:
-    """Pitzer's form, for the amount ½ Σ n z² of free ions."""
+def debye_huckel(strength: Array, charge: Array, epsilon: Array, T: Array, V: Array) -> Array:
+    """Pitzer's form, for the amount ½ Σ n z² of free ions, and `charge` of it for each salt.
+
+    The slope levels off in thin, hot water, where ions would pair rather than attract more.
+    """
     length = BJERRUM / (epsilon * T)
     slope = math.sqrt(2 * math.pi * AVOGADRO / _LITRE) / 3 * length * jnp.sqrt(length)
+    slope /= jnp.sqrt(jnp.sqrt(1 + (slope * charge / _STRONGEST_ATTRACTION) ** 4))
     screening = jnp.log1p(_PITZER_B * jnp.sqrt(strength * _LITRE / V + 1e-100))
     return -4 * slope / _PITZER_B * strength * screening

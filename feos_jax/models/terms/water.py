@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array
 
 from feos_jax.models.terms.empirical import nonanalytic_term
-from feos_jax.models.terms.series import at_temperature, in_density_with_clusters
+from feos_jax.models.terms.series import chebyshev, in_density_with_clusters
 from feos_jax.numerics.polynomials import polynomial
 
 CRITICAL_TEMPERATURE = 647.096  # K
-INTERIOR = (9, 8)  # functions of T and of δ
+INTERIOR = (14, 9)  # functions of T and of δ
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -28,15 +28,19 @@ def interior_share(T: Array, delta: Array) -> Array:
     The edges are our own curves, drawn between the saturated densities and the spinodals.
     """
     t = jnp.maximum(CRITICAL_TEMPERATURE / T - 1, 0.0)
-    ln_vapor_edge = -0.2 - 7.0 * t + 0.75 * jnp.expm1(-t / 0.04)
-    liquid_edge = 1.2 - 0.55 * jnp.expm1(-t / 0.035) - 1.28 * jnp.expm1(-t / 0.38)
-    width = 0.3 - 0.22 * _smooth_step((310.0 - T) / 80)  # supercooled water stretches less far
-    past_vapor = _smooth_step((jnp.log(delta) - ln_vapor_edge) / 0.7)
-    return past_vapor * _smooth_step((liquid_edge - delta) / width) * _smooth_step((646.0 - T) / 16)
+    steep = jnp.expm1(-t / 0.006)  # as the dome is flat on top
+    ln_vapor_edge = -0.18 + 0.22 * steep - 7.0 * t + 0.55 * jnp.expm1(-t / 0.04)
+    liquid_edge = 1.18 - 0.17 * steep - 0.4 * jnp.expm1(-t / 0.035) - 1.28 * jnp.expm1(-t / 0.38)
+    width = 0.07
+    past_vapor = _smooth_step((jnp.log(delta) - ln_vapor_edge) / (2 * width))
+    return past_vapor * _smooth_step((liquid_edge - delta) / width) * _smooth_step((646.5 - T) / 2)
 
 
 def interior(coefficients: Array, T: Array, delta: Array) -> Array:
-    return at_temperature(coefficients, INTERIOR, T) @ in_density_with_clusters(delta, INTERIOR[1])
+    """Its functions of T change fastest beside the critical point, as the loop does."""
+    coldness = jnp.log(jnp.maximum(CRITICAL_TEMPERATURE / T, 1.0) - 0.95)  # from -3 to 0.6
+    by_T = chebyshev((coldness + 1.2) / 1.8, INTERIOR[0])
+    return by_T @ coefficients.reshape(INTERIOR) @ in_density_with_clusters(delta, INTERIOR[1])
 
 
 @dataclass(frozen=True)
