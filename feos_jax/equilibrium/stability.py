@@ -122,7 +122,8 @@ def _judge(
     if false_loops:  # beside a weak brine, a well at the limit has to be a true root to count
         is_liquid = jax.vmap(partial(packing, surface))(known) > _LIQUID_PACKING
         loads = jax.vmap(lambda rho: surface.model.salt_load(normalized(rho)))(known)
-        wants_more_salt &= is_confirmed | ~jnp.any(is_liquid & (loads < 0.7))
+        is_salty = surface.model.salt_load(end.rho / total) > 0.1  # or it is the gas's own well
+        wants_more_salt &= is_confirmed | (is_salty & ~jnp.any(is_liquid & (loads < 0.7)))
     dries_out = (best.dries_out | wants_more_salt) & ~best.unstable
     # Below the plane, but not at its true root: the trial fell into a well of no meaning.
     is_over = end.done | is_void | (is_below & false_loops)
