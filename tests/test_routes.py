@@ -46,6 +46,7 @@ ON_FEW_STATES = [
     ("geofluid", "flash(T, p)"),
     ("geofluid", "flash(T, p) with solids"),
     ("electrolyte-pr", "critical_point"),
+    ("electrolyte-pr", "pseudo_critical_point"),
     ("electrolyte-pr", "spinodal(v)"),
     ("multifluid", "state(T, p)"),
     ("electrolyte-pr", "bubble_point(T)"),

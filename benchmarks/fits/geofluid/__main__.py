@@ -1,4 +1,4 @@
-"""Fits geofluid, and writes its parameter file. It takes about ten minutes.
+"""Fits geofluid, and writes its parameter file. It takes about six minutes.
 
     python -m benchmarks.fits.geofluid DATA_FOLDER [--output FILE]
 

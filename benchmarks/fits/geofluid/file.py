@@ -81,10 +81,23 @@ _CAVEATS = [
         "x": {"H2O": [0.5, 1], "H2": [0, 1]},
     },
     {
-        "text": "As shipped, geofluid misses four held-out solubilities of N2 above 473 K by 24%.",
+        "text": "As shipped, geofluid misses four held-out solubilities of N2 above 473 K by 25%.",
         "quantities": ["solubility"],
         "x": {"H2O": [0.5, 1], "N2": [0, 1]},
         "T_K": [473.15, np.inf],
+    },
+    {
+        "text": "As shipped, geofluid misses held-out solubilities of H2S, to 31 MPa, by 15%.",
+        "quantities": ["solubility"],
+        "x": {"H2O": [0.5, 1], "H2S": [0, 1]},
+        "T_K": [0, 423.15],
+        "p_Pa": [1e7, np.inf],
+    },
+    {
+        "text": "As shipped, geofluid is up to 46% below held-out solubilities of CH4 above 600 K.",
+        "quantities": ["solubility"],
+        "x": {"H2O": [0.5, 1], "CH4": [0, 1]},
+        "T_K": [600, np.inf],
     },
     {
         "text": "As shipped, geofluid misses the density of hot brine rich in CO2 by 3% or more.",

@@ -7,8 +7,8 @@ Flagged rows are dropped, with two exceptions:
   Kennedy. The flag warns that a small partial pressure of gas magnifies an error in p, but these
   rows hold 3 MPa of CO2 or more, and little else was measured so hot.
 
-Their critical points stay out, having no second phase, and so do Takenouchi and Kennedy's water
-contents to 473 K, which other sources contradict. Their hotter ones have no flag. Some
+Their critical points have no second phase, and are fitted apart. Takenouchi and Kennedy's water
+contents to 473 K stay out, as other sources contradict them. Their hotter ones have no flag. Some
 isopiestic rows without a flag contradict their own isotherm and go too; see `_isopiestic_slips`.
 
 The rows to hold out were chosen from coverage alone, before any model was run on them:
