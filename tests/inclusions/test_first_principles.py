@@ -65,7 +65,7 @@ def test_clathrate_that_melts_last_is_near_steele_macinniss():
     assert "without clathrate" in found.note[0]
 
 
-@pytest.mark.xfail(reason="geofluid dissolves 15% more CO2 at 250 °C than his program", strict=True)
+@pytest.mark.xfail(reason="geofluid dissolves 17% more CO2 at 250 °C than his program", strict=True)
 def test_a_cool_th_is_near_steele_macinniss():
     found = interpret(**CARBONIC, Th=C + 250, mode="L")
     assert_allclose(found.x["CO2"], 0.0915, atol=0.012)
@@ -77,9 +77,10 @@ def test_a_cool_trapping_has_an_isochore():
 
 
 def test_a_th_near_the_critical_curve_may_be_of_the_other_mode():
-    found = interpret(**CARBONIC, Th=C + 299, mode="L")
+    given = CARBONIC | {"Tm_clathrate": C + np.array([8, 9]), "Th": C + np.array([299, 340])}
+    found = interpret(**given, mode="L", method="model")
     assert 0.15 < found.x["CO2"][0] < 0.3
-    assert "in the model this Th is to vapor" in found.note[0]
+    assert ["in the model this Th is to vapor" in note for note in found.note] == [False, True]
 
 
 def test_what_was_not_needed_gives_a_misfit():

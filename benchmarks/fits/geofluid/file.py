@@ -100,7 +100,7 @@ _CAVEATS = [
         "T_K": [600, np.inf],
     },
     {
-        "text": "As shipped, geofluid misses the density of hot brine rich in CO2 by 3% or more.",
+        "text": "As shipped, geofluid misses the density of hot brine rich in CO2 by up to 4%.",
         "quantities": ["density"],
         "x": {"CO2": [0.03, 1], "NaCl": [0.001, 1]},
         "T_K": [640, np.inf],

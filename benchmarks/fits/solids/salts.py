@@ -97,17 +97,21 @@ def _freezing_brine(T: float) -> float:
     return float(np.interp(0.0, fj.saturation_index(brine, "ice"), m))
 
 
-def warm_solubility(folder: Path, solid: str) -> pd.DataFrame:
-    """Of halite or sylvite, with the `share` within which each molality is known."""
+def warm_solubility(folder: Path, solid: str, closest: float = 0.002) -> pd.DataFrame:
+    """Of halite or sylvite, with the `share` within which each molality is known.
+
+    That is `closest` for halite's measurements.
+    """
     table = measured_solubility(folder, solid)
     if solid == "sylvite":
         return table.assign(share=0.004 * (table["T"] / 300) ** 2)
-    return pd.concat([table.assign(share=0.002), driesner_liquidus().assign(share=0.015)])
+    return pd.concat([table.assign(share=closest), driesner_liquidus().assign(share=0.015)])
 
 
 def _solubility(solid: str, folder: Path) -> Iterator[Rows]:
     if solid in ("halite", "sylvite"):
-        yield _saturated(solid, *warm_solubility(folder, solid).to_numpy().T)
+        # Near 573 K Driesner's liquidus departs from the measurements, which go first.
+        yield _saturated(solid, *warm_solubility(folder, solid, closest=0.0005).to_numpy().T)
     T = np.linspace(*{"antarcticite": (245, 283), "sylvite": (255, 280)}.get(solid, (250, 274)), 8)
     yield _saturated(solid, T, 0 * T + ATMOSPHERE, _cold_solubility(solid, T), 0.01)
     if solid == "hydrohalite":

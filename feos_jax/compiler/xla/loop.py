@@ -54,6 +54,7 @@ def vectorized_loop(
     # What prints has to stay in order, and what has no loop has nothing to wait for.
     if Survey(jaxpr).sizes[jaxpr] == math.inf and not jaxpr.effects:
         try:
+            has_fences &= size > _SMALLEST_BLOCK  # so few points would not repay the compiling
             machine = Machine(program.jaxpr, arrays, kernel.shared, has_fences)
             most = min(
                 sizes.most_lanes,
