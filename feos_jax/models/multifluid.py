@@ -20,7 +20,7 @@ from feos_jax.models.terms.empirical import (
     nonanalytic_term,
     pack_terms,
 )
-from feos_jax.numerics.polynomials import polynomial
+from feos_jax.numerics.polynomials import total
 from feos_jax.numerics.sums import sum_of_terms
 from feos_jax.parameters.declaration import Parameter
 
@@ -45,7 +45,9 @@ def _analytic_term(row: Params, ln_tau: Array, ln_delta: Array) -> Array:
     """n τ^t δ^d exp(-β (τ - γ)² - a polynomial in δ)."""
     tau, delta = jnp.exp(ln_tau), jnp.exp(ln_delta)
     in_tau = row["t"] * ln_tau - row["beta"] * (tau - row["gamma"]) ** 2
-    in_delta = row["d"] * ln_delta - polynomial(jnp.unstack(row["damping"]), delta)
+    # Not Horner's rule: these powers and their derivatives serve every term.
+    damping = total(c * delta**k if k else c for k, c in enumerate(jnp.unstack(row["damping"])))
+    in_delta = row["d"] * ln_delta - damping
     return row["n"] * jnp.exp(in_tau + in_delta)
 
 
