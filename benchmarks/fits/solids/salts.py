@@ -150,5 +150,14 @@ def own_gibbs(solid: str, T: np.ndarray, p: np.ndarray) -> np.ndarray:
     return _slopes(_gibbs, T, p) @ [*sublimation, *_least_squares(list(_own_properties(solid)))[2:]]
 
 
+def _halite_in_the_room() -> Iterator[Rows]:
+    """These are well known, and its closely fitted solubility must not bend them."""
+    T, cp = np.array([298.15]), np.array([CRC_standard_data.Cps[CAS["NaCl"]]])
+    v = 1e6 * MOLAR_MASS["NaCl"] / np.asarray(driesner.halite_density(T, ATMOSPHERE))
+    yield _slopes(_heat_capacity, T, 0.0), cp, 1e-3 * cp
+    yield _slopes(_volume, T, ATMOSPHERE), v, 2e-4 * v
+
+
 def fit_salt(solid: str, folder: Path) -> np.ndarray:
-    return _least_squares([*_solubility(solid, folder), *_own_properties(solid)])
+    known = _halite_in_the_room() if solid == "halite" else ()
+    return _least_squares([*_solubility(solid, folder), *_own_properties(solid), *known])
