@@ -2,10 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from jax.extend.core import Jaxpr, JaxprEqn
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
 # The operations that only call a program, and the parameter that holds it.
 CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
@@ -22,6 +22,23 @@ def apply(operation: JaxprEqn, *inputs: Any) -> Sequence[Any]:
     primitive = operation.primitive
     outputs = primitive.bind(*inputs, **primitive.get_bind_params(operation.params))
     return outputs if primitive.multiple_results else [outputs]
+
+
+Rule = Callable[[JaxprEqn, list[Any]], Sequence[Any]]
+
+
+def evaluate(program: ClosedJaxpr, arguments: Sequence[Any], rule: Rule) -> list[Any]:
+    """A program's results, with `rule` in the place of `apply`."""
+    jaxpr = program.jaxpr
+    known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *arguments], strict=True))
+
+    def read(atom: Any) -> Any:
+        return atom.val if isinstance(atom, Literal) else known[atom]
+
+    for operation in jaxpr.eqns:
+        results = rule(operation, list(map(read, operation.invars)))
+        known.update(zip(operation.outvars, results, strict=True))
+    return list(map(read, jaxpr.outvars))
 
 
 def scan_counts(options: dict[str, Any]) -> tuple[int, int]:

@@ -12,42 +12,27 @@ import jax
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
-from feos_jax.compiler.survey import CALLS, FREE, apply, scan_counts
+from feos_jax.compiler.survey import CALLS, FREE, apply, evaluate, scan_counts
 
 _WORTH_KEEPING = 10  # operations for each number
 _COSTS = dict.fromkeys(FREE, 0) | dict.fromkeys(("div", "exp", "log", "log1p", "sqrt"), 8)
 _LONGEST_UNROLLED = 4
-
-Rule = Callable[[JaxprEqn, list[Any]], Sequence[Any]]
-
-
-def _run(program: ClosedJaxpr, arguments: Sequence[Any], rule: Rule) -> list[Any]:
-    jaxpr = program.jaxpr
-    known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *arguments], strict=True))
-
-    def read(atom: Any) -> Any:
-        return atom.val if isinstance(atom, Literal) else known[atom]
-
-    for operation in jaxpr.eqns:
-        results = rule(operation, list(map(read, operation.invars)))
-        known.update(zip(operation.outvars, results, strict=True))
-    return list(map(read, jaxpr.outvars))
 
 
 def _inlined(operation: JaxprEqn, operands: list[Any]) -> Sequence[Any]:
     """Calls, branches and short counted loops as straight code."""
     name, options = operation.primitive.name, operation.params
     if name in CALLS:
-        return _run(options[CALLS[name]], operands, _inlined)
+        return evaluate(options[CALLS[name]], operands, _inlined)
     if name == "cond" and not options.get("branches_platforms"):
-        outcomes = [_run(branch, operands[1:], _inlined) for branch in options["branches"]]
+        outcomes = [evaluate(branch, operands[1:], _inlined) for branch in options["branches"]]
         return [lax.select_n(operands[0], *cases) for cases in zip(*outcomes, strict=True)]
     if name == "scan" and options["length"] <= _LONGEST_UNROLLED:
         n_fixed, n_carried = scan_counts(options)
         fixed, carried = operands[:n_fixed], operands[n_fixed:]
         if len(carried) == n_carried == len(operation.outvars):
             for _ in range(options["length"]):
-                carried = _run(options["jaxpr"], [*fixed, *carried], _inlined)
+                carried = evaluate(options["jaxpr"], [*fixed, *carried], _inlined)
             return carried
     return apply(operation, *operands)
 
@@ -87,11 +72,11 @@ def _worth_keeping(program: ClosedJaxpr) -> set[Any]:
 def fenced(function: Callable[..., list[Array]], *arrays: Array) -> list[Array]:
     """`function(*arrays)`, with its fences."""
     nested = jax.make_jaxpr(function)(*arrays)
-    program = jax.make_jaxpr(lambda *arrays: _run(nested, arrays, _inlined))(*arrays)
+    program = jax.make_jaxpr(lambda *arrays: evaluate(nested, arrays, _inlined))(*arrays)
     kept = _worth_keeping(program)
 
     def with_fences(operation: JaxprEqn, operands: list[Any]) -> list[Any]:
         pairs = zip(operation.outvars, apply(operation, *operands), strict=True)
         return [lax.optimization_barrier(value) if v in kept else value for v, value in pairs]
 
-    return _run(program, arrays, with_fences)
+    return evaluate(program, arrays, with_fences)

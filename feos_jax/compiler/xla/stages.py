@@ -14,9 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import ClosedJaxpr, JaxprEqn
 
-from feos_jax.compiler.survey import CALLS, Survey, apply
+from feos_jax.compiler.survey import CALLS, Survey, apply, evaluate
 from feos_jax.compiler.xla.scans import scan_as_while
 
 # A branch that computes fewer numbers than this is cheaper to run for all points than to wait for.
@@ -85,17 +85,7 @@ class _Builder:
         self._subroutines: dict[Any, _Subroutine] = {}
 
     def run(self, program: ClosedJaxpr, arguments: Sequence[Any]) -> list[Any]:
-        jaxpr = program.jaxpr
-        given = [*program.consts, *arguments]
-        known = dict(zip([*jaxpr.constvars, *jaxpr.invars], given, strict=True))
-
-        def read(atom: Any) -> Any:
-            return atom.val if isinstance(atom, Literal) else known[atom]
-
-        for operation in jaxpr.eqns:
-            results = self._apply(operation, list(map(read, operation.invars)))
-            known.update(zip(operation.outvars, results, strict=True))
-        return list(map(read, jaxpr.outvars))
+        return evaluate(program, arguments, self._apply)
 
     def _apply(self, operation: JaxprEqn, operands: list[Any]) -> Sequence[Any]:
         name, options = operation.primitive.name, operation.params
