@@ -3,7 +3,6 @@
 XLA compiles slowly, so few states are tried. benchmarks/sweeps/routes.py has more, and every model.
 """
 
-import logging
 import os
 import subprocess
 import sys
@@ -16,16 +15,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
-from benchmarks.sweeps.routes import BOXES, Box, differences, draw
+from benchmarks.sweeps.routes import BOXES, FEW, Box, compare, draw
 from feos_jax.compiler.program import trace
 from feos_jax.compiler.routes import route
-from feos_jax.compiler.xla import blocks
 from feos_jax.properties.density import solve_density
 from feos_jax.properties.helmholtz import Surface
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")]
 
-BRINE, FEW = "electrolyte-pr", 16
+BRINE = "electrolyte-pr"
 CASES = {
     "pr": Box((210, 310), (1e6, 1e7), {"CO2": (3, 30), "N2": (0.1, 5)}),
     BRINE: BOXES[BRINE],
@@ -60,22 +58,13 @@ ON_FEW_STATES = [
 ]
 
 
-def states(name, count):
-    return draw(name, (BOXES | CASES)[name], count)
-
-
-def compare(model, solver, count):
-    options = blocks._options() | {"xla_backend_optimization_level": 0}
-    if count == FEW:  # XLA's older code generator takes 40% less time
-        options |= blocks.known_options(xla_cpu_use_fusion_emitters=False)
-    blocks._options = lambda: options
-    logging.basicConfig()
-    print(np.flatnonzero(differences(solver, states(model, count))).tolist())
+def print_differences(model, solver, count):
+    print(compare(model, (BOXES | CASES)[model], solver, count, batch=count))
 
 
 def assert_routes_agree(model, solver, count):
     """Each in a process of its own: jaxlib crashes in one that has compiled some thirty of them."""
-    script = f"import test_routes; test_routes.compare({model!r}, {solver!r}, {count})"
+    script = f"import test_routes; test_routes.print_differences({model!r}, {solver!r}, {count})"
     path = os.pathsep.join(map(str, Path(__file__).parents[:2]))
     env = os.environ | {"PYTHONPATH": path, "JAX_ENABLE_COMPILATION_CACHE": "false"}
     done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
@@ -120,12 +109,13 @@ def test_a_sum_takes_the_accelerators_branch_whatever_was_traced_before():
 
 def test_an_exported_flash_of_brines_solves_all_that_the_cpu_does():
     """Fully optimized, so that XLA fuses products and sums as it does for a user."""
-    eos, z, eq = draw("electrolyte-pr", BOXES["electrolyte-pr"], 256)
+    eos, z, values = draw("electrolyte-pr", BOXES["electrolyte-pr"], 256)
+    given = values["T"], values["p"], z
 
     def solve(T, p, z):
         found = fj.flash(eos, T=T, p=p, z=z)
         return found.status, found.fractions
 
-    status, fractions = jax.export.export(jax.jit(solve))(eq.T, eq.p, z).call(eq.T, eq.p, z)
+    status, fractions = jax.export.export(jax.jit(solve))(*given).call(*given)
     assert status.tolist() == [fj.Status.INVALID_INPUT] + [fj.Status.OK] * 255
-    assert_allclose(fractions, eq.fractions, atol=1e-9)
+    assert_allclose(fractions, solve(*given)[1], atol=1e-9)

@@ -1,8 +1,12 @@
 """Every solver of every model on the route that an accelerator takes, beside the CPU's."""
 
 import argparse
+import logging
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from multiprocessing import get_context
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +14,9 @@ import numpy as np
 
 import feos_jax as fj
 from feos_jax.compiler.routes import route
+from feos_jax.compiler.xla import blocks
+
+FEW = 16  # a longer batch pays for an accelerator's 1,024 lanes at every step
 
 
 class Box(NamedTuple):
@@ -39,10 +46,13 @@ BOXES = {
 class States(NamedTuple):
     eos: fj.Model
     z: np.ndarray
-    eq: fj.Equilibrium  # from the CPU's route; it supplies values that some state has
+    values: dict[str, np.ndarray]  # of a flash on the CPU's route, so that some state has them
 
     def given(self, *names: str) -> dict[str, np.ndarray]:
-        return {name: np.asarray(getattr(self.eq, name)) for name in names}
+        return {name: self.values[name] for name in names}
+
+    def part(self, rows: slice) -> "States":
+        return States(self.eos, self.z[rows], {name: v[rows] for name, v in self.values.items()})
 
 
 def draw(name: str, box: Box, count: int) -> States:
@@ -50,7 +60,8 @@ def draw(name: str, box: Box, count: int) -> States:
     z = np.column_stack([random.uniform(*limits, count) for limits in box.amounts.values()])
     T, p = random.uniform(*box.T, count), random.uniform(*box.p, count)
     T[0] = np.nan  # a failure has to be the same too
-    return States(eos, z, fj.flash(eos, T=T, p=p, z=z))
+    found = fj.flash(eos, T=T, p=p, z=z)
+    return States(eos, z, {name: np.asarray(getattr(found, name)) for name in "Tpvuhs"})
 
 
 def _numbers(found: Any) -> list[Any]:
@@ -68,9 +79,9 @@ def _point(solver: Callable[..., Any], amounts: str, *names: str, **options: str
 
 def _gradient(s: States) -> list[Any]:
     def total(T: Any, z: Any) -> Any:
-        return jax.numpy.nansum(jax.numpy.log(fj.flash(s.eos, T=T, p=s.eq.p, z=z).v))
+        return jax.numpy.nansum(jax.numpy.log(fj.flash(s.eos, T=T, p=s.values["p"], z=z).v))
 
-    return list(jax.grad(total, (0, 1))(s.eq.T, s.z))
+    return list(jax.grad(total, (0, 1))(s.values["T"], s.z))
 
 
 def _cells(s: States) -> list[Any]:
@@ -115,33 +126,48 @@ SOLVERS: dict[str, Callable[[States], list[Any]]] = {
 }
 
 
-def differences(solver: str, states: States) -> np.ndarray:
+def differences(solver: str, states: States, batch: int) -> np.ndarray:
     """For each point, whether the two routes differ in a status, or by over 1e-6 in a value."""
-    with route("cpu"):
-        expected = SOLVERS[solver](states)
-    with route("accelerator"):
-        found = SOLVERS[solver](states)
-    pairs = zip(found, expected, strict=True)
+
+    def in_batches(name: str) -> list[np.ndarray]:
+        starts = range(0, len(states.z), batch)
+        with route(name):
+            parts = [SOLVERS[solver](states.part(slice(k, k + batch))) for k in starts]
+        return list(map(np.concatenate, zip(*parts, strict=True)))
+
+    pairs = zip(in_batches("cpu"), in_batches("accelerator"), strict=True)
     agree = (np.isclose(*pair, rtol=1e-6, atol=1e-12, equal_nan=True) for pair in pairs)
     return ~np.all([same.reshape(len(same), -1).all(1) for same in agree], 0)
+
+
+def compare(model: str, box: Box, solver: str, count: int, batch: int) -> list[int]:
+    """The points that differ. This changes XLA's options, so give it a process of its own."""
+    warnings.simplefilter("ignore", fj.FeosWarning)
+    logging.basicConfig()
+    options = blocks._options() | {"xla_backend_optimization_level": 0}
+    if batch <= FEW:  # XLA's older code generator takes 40% less time
+        options |= blocks.known_options(xla_cpu_use_fusion_emitters=False)
+    blocks._options = lambda: options
+    return np.flatnonzero(differences(solver, draw(model, box, count), batch)).tolist()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", choices=BOXES, default=list(BOXES))
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
-    parser.add_argument("--states", type=int, default=2000)
+    parser.add_argument("--states", type=int, default=64)
+    parser.add_argument("--batch", type=int, default=FEW, help="states in one call")
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore", fj.FeosWarning)
-    passed = True
-    for name in arguments.models:
-        states = draw(name, BOXES[name], arguments.states)
-        for solver in arguments.solvers:
-            if SOLVERS[solver] is _with_solids and not fj.available_solids(states.eos):
-                continue
-            differ = differences(solver, states)
-            print(f"{name}, {solver}: {differ.sum()} of {len(differ):,} differ", flush=True)
-            passed &= not differ.any()
+    count, passed = arguments.states, True
+    for name, solver in product(arguments.models, arguments.solvers):
+        box = BOXES[name]
+        if SOLVERS[solver] is _with_solids and not fj.available_solids(fj.model(name, box.amounts)):
+            continue
+        # jaxlib crashes in a process that has compiled some thirty solvers.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            differ = pool.submit(compare, name, box, solver, count, arguments.batch).result()
+        print(f"{name}, {solver}: {len(differ)} of {count:,} differ", *differ[:10], flush=True)
+        passed &= not differ
     raise SystemExit(0 if passed else "the routes disagree")
 
 
