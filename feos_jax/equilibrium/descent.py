@@ -21,7 +21,7 @@ from feos_jax.equilibrium.local import (
     safe_log,
     trusted_length,
 )
-from feos_jax.equilibrium.trials import diluted, normalized
+from feos_jax.equilibrium.trials import THIN, diluted, normalized
 from feos_jax.models.model import Model
 from feos_jax.numerics.linalg import diagonal, matvec
 from feos_jax.numerics.trees import select
@@ -32,7 +32,6 @@ from feos_jax.properties.helmholtz import Surface
 TOLERANCE = 2e-10
 _SAME_PHASE = 1e-3
 _ROUGH_ROOT = 3e-3  # a start needs no more
-THIN = 0.1  # a share of the maximum density below which a gas has only one minimum
 _MOST_ITERATIONS = 80
 # Steps past the model's salt limit are first shortened, and then slide along it.
 _MOST_SHORTENED, _MOST_OVERFLOWS = 4, 8
@@ -89,7 +88,6 @@ def descend(
     branch: Array,
     *,
     is_extra: Array,
-    skip: Array,
 ) -> Descent:
     """From composition x on the `LIQUID` or `VAPOR` branch, to a minimum or a known phase.
 
@@ -192,7 +190,7 @@ def descend(
         overflows=zero,
         is_minimum=no,
         is_known=no,
-        done=skip,
+        done=no,
         iterations=zero,
     )
     return lax.while_loop(lambda d: ~d.done & (d.iterations < _MOST_ITERATIONS), iterate, first)

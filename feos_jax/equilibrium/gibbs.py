@@ -21,7 +21,7 @@ from feos_jax.equilibrium.local import (
 )
 from feos_jax.equilibrium.rand import minimize
 from feos_jax.equilibrium.stability import Progress, continue_test
-from feos_jax.equilibrium.trials import diluted, normalized
+from feos_jax.equilibrium.trials import diluted, liquid_potentials, normalized
 from feos_jax.models.model import Model
 from feos_jax.numerics.trees import select
 from feos_jax.properties.helmholtz import Surface
@@ -174,6 +174,7 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
     The start's phases need only be rough; with a negative density, a phase takes its stable root.
     """
     surface, start = Surface.at(model, start.T), _with_brine(model, z, start)
+    liquids = liquid_potentials(surface, (z > 0) & model.is_volatile)
 
     def improve(r: _Round) -> _Round:
         phases, rounds = r.phases, r.number
@@ -190,7 +191,8 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
         # list of trials in the same round. They then wait less for each other.
         done = select(r.test.is_paused, r.test, Progress.untested(known[0]))
         pauses = (rounds == 1) & search.converged & search.is_convex & (jnp.sum(phases.active) == 1)
-        test = continue_test(surface, phases.p, search.mu, known, done, pauses | jnp.any(new_solid))
+        pauses |= jnp.any(new_solid)
+        test = continue_test(surface, liquids, phases.p, search.mu, known, done, pauses)
         # A solid goes before the rest of the test, and before any fluid if a brine is at its limit.
         precipitates = jnp.any(new_solid) & (~test.verdict.unstable | (search.overflows > 0))
         test = select(precipitates, Progress.untested(known[0]), test)

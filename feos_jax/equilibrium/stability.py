@@ -24,13 +24,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from feos_jax.equilibrium.descent import THIN, TOLERANCE, Descent, descend
+from feos_jax.equilibrium.descent import TOLERANCE, Descent, descend
 from feos_jax.equilibrium.local import packing, safe_log, separation
-from feos_jax.equilibrium.trials import Kind, diluted, list_trials, normalized
-from feos_jax.numerics.linalg import value_and_slope
+from feos_jax.equilibrium.trials import (
+    LIQUID_PACKING,
+    Kind,
+    diluted,
+    liquid_potentials,
+    list_trials,
+    normalized,
+)
 from feos_jax.numerics.trees import select
 from feos_jax.properties.density import LIQUID, VAPOR, solve_density
-from feos_jax.properties.helmholtz import Surface, reduced_pressure
+from feos_jax.properties.helmholtz import Surface
 from feos_jax.solids.potential import is_cold_melt
 
 # Distances from the plane, in RT for each mole.
@@ -38,10 +44,6 @@ _DECISIVE_DEPTH = 1e-2  # a phase this far below it ends the search for a lower 
 _SUSPICIOUS_HEIGHT = 0.5  # a minimum less than this above it may have a lower neighbour
 # So may a phase whose composition responds to its potentials this much more than an ideal gas's.
 _SUSPICIOUS_SOFTNESS = 8.0
-# dp/d(density) over RT at a critical density, which is this at about 1.3 times the critical T.
-_PERMANENT_GAS_SLOPE = 0.6
-_LIQUID_PACKING = 0.5
-_CRITICAL_PACKINGS = np.array([0.17, 0.27])
 
 
 class Verdict(NamedTuple):
@@ -68,16 +70,6 @@ class Progress(NamedTuple):
         no, far, one = jnp.array(False), jnp.array(np.inf), jnp.ones(())
         stable = Verdict(no, ~no, no, rho, brine_distance=far, distance=far, rho=rho, density=one)
         return Progress(jnp.array(-1), stable, met_soft_phase=no, is_paused=no)
-
-
-def _is_permanent_gas(surface: Surface, x: Array) -> Array:
-    """Whether a fluid is too far above its critical temperature to lead to any liquid."""
-    energy = surface.at_composition(x)
-    slopes = lax.map(
-        lambda density: value_and_slope(partial(reduced_pressure, energy), density)[1],
-        _CRITICAL_PACKINGS * surface.max_density(x),
-    )
-    return jnp.min(slopes) > _PERMANENT_GAS_SLOPE
 
 
 def _confirm(
@@ -120,7 +112,7 @@ def _judge(
 
     wants_more_salt = is_below & (end.is_at_limit | is_too_salty)
     if false_loops:  # beside a weak brine, a well at the limit has to be a true root to count
-        is_liquid = jax.vmap(partial(packing, surface))(known) > _LIQUID_PACKING
+        is_liquid = jax.vmap(partial(packing, surface))(known) > LIQUID_PACKING
         loads = jax.vmap(lambda rho: surface.model.salt_load(normalized(rho)))(known)
         is_salty = surface.model.salt_load(end.rho / total) > 0.1  # or it is the gas's own well
         wants_more_salt &= is_confirmed | (is_salty & ~jnp.any(is_liquid & (loads < 0.7)))
@@ -143,29 +135,31 @@ def tangent_plane_test(surface: Surface, p: Array, mu: Array, known: Array) -> V
         mu: (components,), as `local.examine` gives them.
         known: (phases, components), component densities. A phase may be listed twice.
     """
-    return continue_test(
-        surface, p, mu, known, Progress.untested(known[0]), jnp.array(False)
-    ).verdict
+    liquids = liquid_potentials(surface, jnp.any(known > 0, 0) & surface.model.is_volatile)
+    untested = Progress.untested(known[0])
+    return continue_test(surface, liquids, p, mu, known, untested, jnp.array(False)).verdict
 
 
 @jax.jit
 def continue_test(
-    surface: Surface, p: Array, mu: Array, known: Array, done: Progress, pauses: Array
+    surface: Surface,
+    liquids: Array,
+    p: Array,
+    mu: Array,
+    known: Array,
+    done: Progress,
+    pauses: Array,
 ) -> Progress:
-    """The rest of a test. If it `pauses`, only Michelsen's two trials, which find most splits."""
-    model, no = surface.model, jnp.array(False)
+    """The rest of a test. If it `pauses`, only the first few trials, which find most splits."""
+    model = surface.model
     present = jnp.any(known > 0, 0) & model.is_volatile
-    trials = list_trials(model, mu, known, present)
-    # A known phase that is a thin gas is where the ideal gas would lead.
-    full = jax.vmap(partial(packing, surface))(known)
-    is_worthwhile = trials.is_worthwhile & ~(jnp.any(full < THIN) & (trials.kind == Kind.IDEAL_GAS))
-    is_worthwhile &= jnp.all(full < _LIQUID_PACKING) | (trials.kind != Kind.FIRST_BRINE)
+    trials = list_trials(surface, liquids, mu, known, present)
     count, ideal_gas = len(trials.amounts), normalized(present * trials.amounts[0])
 
     def next_position(s: Progress) -> Array:
         may_hide_phase = (s.verdict.distance < _SUSPICIOUS_HEIGHT) | s.met_soft_phase
         is_due = (trials.kind != Kind.MIDWAY) | (may_hide_phase & ~s.verdict.unstable)
-        is_ahead = is_worthwhile & is_due & (np.arange(count) > s.position)
+        is_ahead = trials.is_worthwhile & is_due & (np.arange(count) > s.position)
         return jnp.min(jnp.where(is_ahead, np.arange(count), count))
 
     def try_next(s: Progress) -> Progress:
@@ -176,21 +170,19 @@ def continue_test(
         start, is_too_salty = diluted(model, x), model.salt_load(x) > 1
         # The nearly pure salt covers the liquid at the salt limit, so the mirror takes the gas.
         is_gas = (kind == Kind.IDEAL_GAS) | ((kind == Kind.MIRROR) & is_too_salty)
-        is_extra = (kind != Kind.IDEAL_GAS) & (kind != Kind.MIRROR)
-        skip = lax.cond(
-            kind == Kind.NEARLY_PURE, partial(_is_permanent_gas, surface), lambda _: no, start
-        )
         branch = jnp.where(is_gas, VAPOR, LIQUID)
-        end = descend(surface, p, mu, known, start, branch, is_extra=is_extra, skip=skip)
+        end = descend(surface, p, mu, known, start, branch, is_extra=kind > Kind.MIRROR)
+        verdict = lax.cond(
+            end.is_known | (end.done & (end.height == np.inf)),
+            lambda: best,
+            lambda: _judge(surface, p, mu, known, best, end, is_too_salty),
+        )
         is_soft = end.is_known & (end.softness > _SUSPICIOUS_SOFTNESS)
-        verdict = _judge(surface, p, mu, known, best, end, is_too_salty)
-        is_paused = pauses & (kind == Kind.MIRROR)
-        return Progress(position, verdict, s.met_soft_phase | is_soft, is_paused)
+        return Progress(position, verdict, s.met_soft_phase | is_soft, s.is_paused)
 
-    def has_more(s: Progress) -> Array:
-        return (next_position(s) < count) & (s.verdict.distance > -_DECISIVE_DEPTH)
+    def has_more(s: Progress, stop: Array | int) -> Array:
+        return (next_position(s) < stop) & (s.verdict.distance > -_DECISIVE_DEPTH)
 
-    last = lax.while_loop(
-        lambda s: has_more(s) & ~s.is_paused, try_next, done._replace(is_paused=no)
-    )
-    return last._replace(is_paused=has_more(last) & ~last.verdict.unstable)
+    stop = jnp.where(pauses, jnp.sum(trials.kind < Kind.NEARLY_PURE), count)
+    last = lax.while_loop(partial(has_more, stop=stop), try_next, done)
+    return last._replace(is_paused=has_more(last, count) & ~last.verdict.unstable)
