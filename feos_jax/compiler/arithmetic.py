@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
 
 @jax.custom_jvp
@@ -41,6 +42,20 @@ _log1p.defjvps(lambda tangent, _, x: tangent * reciprocal(1 + x))
 
 def _divide(x: Array, y: Array) -> Array:
     return x * reciprocal(y)
+
+
+def gradient_first(function: Callable[..., Array]) -> Callable[..., Array]:
+    """A scalar function whose gradient is taken by itself, before any chain rule multiplies it."""
+
+    def slope(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        moving = [k for k, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
+        gradients = jax.grad(function, moving)(*primals)
+        terms = [jnp.sum(g * tangents[k]) for k, g in zip(moving, gradients, strict=True)]
+        return wrapped(*primals), sum(terms[1:], terms[0])
+
+    wrapped = jax.custom_jvp(function)
+    wrapped.defjvp(slope, symbolic_zeros=True)
+    return wrapped
 
 
 def aligned_factors(left: Any, right: Any, dimension_numbers: Any) -> tuple[Any, Any, range]:

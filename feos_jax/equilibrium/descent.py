@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from feos_jax.equilibrium.local import (
     LONGEST_FALL,
+    Local,
     Step,
     examine,
     growth,
@@ -60,14 +61,18 @@ class Descent(NamedTuple):
         return self.overflows > _MOST_OVERFLOWS
 
 
-def _damped(response: Array, newton: Array, share: Array, reach: Array) -> Array:
+def _damped(local: Local, newton: Array, share: Array, reach: Array) -> Array:
     """A step that is too long along a soft direction, shortened along that one alone."""
-    length = trusted_length(share, newton / reach)
-    soft = matvec(response, matvec(response, newton))  # by power iteration
-    # The response is symmetric when weighted by the shares.
-    part = soft * (jnp.sum(share * soft * newton) / jnp.sum(share * soft * soft))
-    is_too_long = (length < 1) & (jnp.sum(diagonal(response)) > len(newton) + 4)
-    return jnp.where(is_too_long, newton - (1 - length) * part, newton)
+    length = trusted_length(share, newton * (1 / reach))
+
+    def shortened() -> Array:
+        soft = local.response_to(local.response_to(newton))  # by power iteration
+        # The response is symmetric when weighted by the shares.
+        part = soft * (jnp.sum(share * soft * newton) / jnp.sum(share * soft * soft))
+        return newton - (1 - length) * part
+
+    is_soft = jnp.sum(jnp.where(share > 0, diagonal(local.inverse), 0.0)) > len(newton) + 4
+    return lax.cond((length < 1) & is_soft, shortened, lambda: newton)
 
 
 def _within_salt_limit(model: Model, rho: Array, slides: Array) -> tuple[Array, Array]:
@@ -120,7 +125,7 @@ def descend(
         accept = is_lower & ~slipped & ~overflows
 
         gradient = jnp.where(rho > 0, local.mu - mu, 0.0)
-        newton = -matvec(local.response, gradient)
+        newton = -local.response_to(gradient)
         gain = -jnp.sum(rho * gradient * newton)
         convex = accept & (local.curvature > 0)
         # The sign of the height is all that matters, so a rough minimum will do.
@@ -137,14 +142,14 @@ def descend(
         # None is near a trial high above the plane. On a rugged surface that takes more height.
         is_rugged = has_salts or surface.model.equation.false_loops
         reach *= jnp.clip(height / total / 2 if is_rugged else 1 + 30 * height / total, 1.0, 4.0)
-        share = packing(surface, rho) * rho / total
-        step = Step.along(surface, rho, _damped(local.response, newton, share, reach))
+        share = rho * (packing(surface, rho) / total)
+        step = Step.along(surface, rho, _damped(local, newton, share, reach))
         moved = d._replace(
             rho=rho,
             height=height,
             softness=softness,
             packing=step.packing,
-            step=trusted_length(step.share, step.change / reach) * step.change,
+            step=trusted_length(step.share, step.change * (1 / reach)) * step.change,
             longest_step=room_to_grow(safe_log(rho) + jnp.log(step.packing / total)),
             length=one,
         )
@@ -155,7 +160,7 @@ def descend(
         candidate, is_held = _within_salt_limit(
             surface.model, d.rho * factor, d.overflows >= _MOST_SHORTENED
         )
-        halfway = d.rho / jnp.sum(d.rho) + rho / total
+        halfway = d.rho * (total / jnp.sum(d.rho)) + rho
         d = d._replace(
             candidate=jnp.where(slipped, halfway, candidate),
             needs_root=slipped,

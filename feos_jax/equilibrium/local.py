@@ -16,14 +16,25 @@ from feos_jax.numerics.linalg import diagonal, matvec, mirrored, plus_diagonal, 
 from feos_jax.properties.helmholtz import Surface
 
 LONGEST_FALL = -50.0  # of the logarithm of a component density, in one step
+_MATTERS = 0.1  # a share that is no trace any more
 
 
 class Local(NamedTuple):
     energy: Array  # A/RT in a unit volume
     mu: Array
-    response: Array  # d ln rho / d mu, made positive definite
+    root: Array  # of each component density
+    reciprocal_root: Array
+    inverse: Array  # of the Hessian scaled by those roots, made positive definite; the upper half
     curvature: Array  # near the smallest eigenvalue of the scaled Hessian; -1 past the spinodal
     stiffness: Array  # d(p/RT)/d(density) at constant composition
+
+    def response_to(self, d_mu: Array) -> Array:
+        """The change of ln rho that goes with a change of the potentials."""
+        return matvec(mirrored(self.inverse), self.root * d_mu) * self.reciprocal_root
+
+    def capacity(self, volume: Array) -> Array:
+        """dn/dmu in a fixed volume."""
+        return mirrored(self.inverse * self.root * (volume * self.root)[:, None])
 
 
 def safe_log(rho: Array) -> Array:
@@ -76,17 +87,18 @@ def _derivatives(surface: Surface, rho: Array) -> tuple[Array, Array, Array]:
 def examine(surface: Surface, rho: Array, *, is_careful: bool = False) -> Local:
     """The energy of a phase with its first and second derivatives.
 
-    Past the spinodal a careful `response` is that of a shifted Hessian, which takes a few more
+    Past the spinodal a careful `inverse` is that of a shifted Hessian, which takes a few more
     inversions. Otherwise only the sign of a negative pivot is changed.
     """
     root, (energy, mu, scaled) = jnp.sqrt(rho), _derivatives(surface, rho)
     inverse, definite = _downhill_inverse(scaled) if is_careful else positive_inverse(scaled, 1e-14)
-    inverse = mirrored(inverse)
     log = safe_log(rho)
     return Local(
         energy=energy + jnp.sum(rho * (log - 1)),
         mu=jnp.where(rho > 0, mu + log, 0.0),
-        response=inverse * root * jnp.where(rho > 0, 1 / root, 0.0)[:, None],
+        root=root,
+        reciprocal_root=jnp.where(rho > 0, 1 / root, 0.0),
+        inverse=inverse,
         curvature=jnp.where(definite, 1 / jnp.sum(diagonal(inverse)), -1.0),
         stiffness=jnp.sum(root * matvec(scaled, root)) / jnp.sum(rho),
     )
@@ -95,7 +107,7 @@ def examine(surface: Surface, rho: Array, *, is_careful: bool = False) -> Local:
 def packing(surface: Surface, rho: Array) -> Array:
     """The density as a share of the model's maximum."""
     total = jnp.sum(rho)
-    return total / surface.max_density(rho / total)
+    return total / surface.max_density(rho * (1 / total))
 
 
 def trusted_length(share: Array, step: Array) -> Array:
@@ -105,11 +117,17 @@ def trusted_length(share: Array, step: Array) -> Array:
 
 def room_to_grow(ln_share: Array) -> Array:
     """A trace may grow by any factor, but only until it starts to matter."""
-    return jnp.maximum(1.0, -math.log(10) - ln_share)
+    return jnp.maximum(1.0, math.log(_MATTERS) - ln_share)
 
 
 def clip_traces(share: Array, step: Array) -> Array:
     return jnp.clip(step, LONGEST_FALL, room_to_grow(safe_log(share)))
+
+
+def grown(share: Array, step: Array) -> Array:
+    """`share * exp(clip_traces(share, step))`, without a logarithm."""
+    free = share * jnp.exp(jnp.clip(step, LONGEST_FALL, 700.0))
+    return jnp.minimum(free, jnp.maximum(math.e * share, _MATTERS))
 
 
 class Step(NamedTuple):

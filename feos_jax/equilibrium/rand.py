@@ -17,9 +17,9 @@ from feos_jax.equilibrium.assemblage import Assemblage, Deposit
 from feos_jax.equilibrium.deposits import Crystals, Solids
 from feos_jax.equilibrium.local import (
     Local,
-    clip_traces,
     examine,
     filled_inverse,
+    grown,
     packing,
     safe_log,
     trusted_length,
@@ -90,8 +90,8 @@ def _settle(
         return rho, examine(surface, rho, is_careful=True)
 
     def idle(x: Array, *_: Array) -> tuple[Array, Local]:
-        zero = jnp.zeros(())
-        return x, Local(zero, jnp.zeros_like(x), jnp.zeros((len(x), len(x))), zero, zero)
+        zero, zeros = jnp.zeros(()), jnp.zeros_like(x)
+        return x, Local(zero, zeros, zeros, zeros, jnp.zeros((len(x), len(x))), zero, zero)
 
     slots = active, x, guess, follows
     return lax.map(lambda slot: lax.cond(slot[0], settle, idle, *slot[1:]), slots)
@@ -110,27 +110,28 @@ def _linearized(rho: Array, capacity: Array, shortfall: Array) -> tuple[Array, A
 
 
 def _newton_direction(
-    surface: Surface, phases: Assemblage, response: Array, shortfall: Array, solid: _Solid | None
+    surface: Surface, phases: Assemblage, local: Local, shortfall: Array, solid: _Solid | None
 ) -> _Direction:
     """`shortfall` is how far each phase's potentials lie below their mean. Solids come last."""
     rho, count = jnp.where(phases.active[:, None], phases.rho, 0.0), len(phases.rho)
     volume = phases.amount / phases.density
-    contents, capacity = rho, (volume[:, None] * rho)[:, :, None] * response
+    contents, capacity = rho, jax.vmap(Local.capacity)(local, volume)
     if solid:
         contents = jnp.concatenate([rho, solid.crystals.contents])
         capacity = jnp.concatenate(
             [capacity, solid.amount[:, None, None] * solid.crystals.capacity]
         )
     shift, d_volume = _linearized(contents, capacity, shortfall)
-    d_ln_rho = matvec(response, (shortfall[:count] + shift)[:, None])
+    d_ln_rho = jax.vmap(Local.response_to)(local, shortfall[:count] + shift)
 
-    d_ln_density = jnp.sum(phases.x * d_ln_rho, 1)
+    x = phases.rho * (1 / phases.density)[:, None]
+    d_ln_density = jnp.sum(x * d_ln_rho, 1)
     d_ln_x = d_ln_rho - d_ln_density[:, None]
     d_amount = phases.amount * d_ln_density + jnp.sum(rho, 1) * d_volume[:count]
     full, filling = jax.jvp(
         jax.vmap(lambda r: packing(surface, r)), (phases.rho,), (phases.rho * d_ln_rho,)
     )
-    amount, longest, d_planes = phases.amount, trusted_length(phases.x, d_ln_x), shortfall[count:]
+    amount, longest, d_planes = phases.amount, trusted_length(x, d_ln_x), shortfall[count:]
     if solid:
         amount = jnp.concatenate([amount, solid.amount])
         d_amount = jnp.concatenate([d_amount, d_volume[count:]])
@@ -139,7 +140,7 @@ def _newton_direction(
     room = jnp.where(d_amount < 0, -amount / d_amount, np.inf)
     if solid:
         # A brine that freezes or boils down keeps its solutes, and so only seems to be used up.
-        stranded = phases.amount[:, None] * phases.x * room[:count, None] * d_ln_x
+        stranded = phases.amount[:, None] * x * room[:count, None] * d_ln_x
         shrinks = jnp.any(stranded > _STRANDED * solid.solids.z, 1) & jnp.any(solid.amount > 0)
         longest = jnp.minimum(longest, jnp.min(jnp.where(shrinks, 0.9 * room[:count], np.inf)))
     length = jnp.minimum(jnp.min(room), longest)
@@ -168,7 +169,7 @@ def _balanced(
         )
     x = x * factor
     size = jnp.sum(x, 1)
-    return x / size[:, None], amount * size, deposit
+    return x * (1 / size)[:, None], amount * size, deposit
 
 
 def minimize(
@@ -186,13 +187,13 @@ def minimize(
 
     def advance(s: Search) -> Search:
         d = s.direction
-        x = s.best.x * jnp.exp(clip_traces(s.best.x, s.length * d.ln_x))
+        x = grown(s.best.x, s.length * d.ln_x)
         deposit, count = s.best.deposit, len(x)
         amount = jnp.concatenate([s.best.amount, deposit.amount]) if deposit else s.best.amount
         amount = jnp.where(d.vanishing & (s.length == 1), 0.0, amount + s.length * d.amount)
         if solids and deposit:
             deposit = solids.moved(deposit, d.contents, s.length * d.planes, amount[count:])
-        x = x / jnp.sum(x, 1, keepdims=True)
+        x = x * (1 / jnp.sum(x, 1, keepdims=True))
         x, amount, deposit = _balanced(x, amount[:count], z, solids, deposit)
         full = d.packing * jnp.exp(s.length * d.ln_packing)
         density = full * jax.vmap(surface.max_density)(x)
@@ -233,7 +234,7 @@ def minimize(
         converged = accept & ((error < 1e-12) | ((error < 1e-10) & (error > s.error / 2)))
         direction = lax.cond(
             accept & ~converged,
-            lambda: _newton_direction(surface, phases, local.response, shortfall, solid),
+            lambda: _newton_direction(surface, phases, local, shortfall, solid),
             lambda: s.direction,
         )
         # Short of convergence, the plane to test is that of the least stable phase.

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from feos_jax.compiler.arithmetic import gradient_first
 from feos_jax.compiler.directions import unit_directions
 from feos_jax.compiler.elimination import eliminate
 
@@ -15,6 +16,12 @@ from feos_jax.compiler.elimination import eliminate
 def matvec(matrix: Array, vector: Array) -> Array:
     """`matrix @ vector`."""
     return jnp.sum(matrix * vector, -1)
+
+
+@gradient_first
+def quadratic_form(matrix: Array, vector: Array) -> Array:
+    """`vector @ matrix @ vector`, whose Hessian costs n² operations in place of n³."""
+    return jnp.sum(vector * matvec(matrix, vector))
 
 
 def diagonal(matrix: Array) -> Array:

@@ -12,6 +12,7 @@ from jax import Array
 
 from feos_jax.constants import GAS_CONSTANT
 from feos_jax.models.model import Definition, Equation, Params
+from feos_jax.numerics.linalg import quadratic_form
 from feos_jax.parameters.declaration import Parameter
 
 CRITICAL_POINT = (Parameter("Tc", "K", domain="positive"), Parameter("pc", "Pa", domain="positive"))
@@ -36,8 +37,7 @@ def unlike_pairs(count: int) -> np.ndarray:
 
 def quadratic_mixing(n: Array, root_a: Array, kij: Array) -> Array:
     """D = ΣΣ n_i n_j sqrt(a_i a_j) (1 - k_ij). A gradient leaves k_ii at zero."""
-    weight = n * root_a
-    return weight @ (1 - kij * unlike_pairs(len(n))) @ weight
+    return quadratic_form(1 - kij * unlike_pairs(len(n)), n * root_a)
 
 
 @dataclass(frozen=True)
