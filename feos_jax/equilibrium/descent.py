@@ -12,19 +12,17 @@ import numpy as np
 from jax import Array, lax
 
 from feos_jax.equilibrium.local import (
-    LONGEST_FALL,
     Local,
     Step,
     examine,
-    growth,
+    grown,
     packing,
-    room_to_grow,
     safe_log,
     trusted_length,
 )
 from feos_jax.equilibrium.trials import THIN, diluted, normalized
 from feos_jax.models.model import Model
-from feos_jax.numerics.linalg import diagonal, matvec
+from feos_jax.numerics.linalg import diagonal
 from feos_jax.numerics.trees import select
 from feos_jax.properties.density import solve_density
 from feos_jax.properties.helmholtz import Surface
@@ -45,7 +43,6 @@ class Descent(NamedTuple):
     softness: Array  # 1 in an ideal gas, and infinite at the spinodal
     packing: Array
     step: Array  # in ln(rho / free volume), like the next
-    longest_step: Array
     length: Array
     candidate: Array
     needs_root: Array  # only the candidate's composition counts
@@ -75,6 +72,12 @@ def _damped(local: Local, newton: Array, share: Array, reach: Array) -> Array:
     return lax.cond((length < 1) & is_soft, shortened, lambda: newton)
 
 
+def _stepped(surface: Surface, d: Descent) -> Array:
+    limit = jnp.sum(d.rho) / d.packing
+    unbounded = grown(d.rho * (1 / limit), d.length * d.step) * (limit / (1 - d.packing))
+    return unbounded * (1 / (1 + packing(surface, unbounded)))
+
+
 def _within_salt_limit(model: Model, rho: Array, slides: Array) -> tuple[Array, Array]:
     """With solvent in place of the excess salt, and whether there was any."""
     if model.equation.salt_limits is None:
@@ -88,7 +91,7 @@ def descend(
     surface: Surface,
     p: Array,
     mu: Array,
-    known: Array,
+    ln_known: Array,
     x: Array,
     branch: Array,
     *,
@@ -98,12 +101,11 @@ def descend(
 
     An extra trial is dropped when it is a thin gas: that has one minimum, found by another.
     """
-    ln_known = safe_log(known)
     # A slip from high up has passed no well, unless false loops make trials slip anywhere.
     most_restarts, hopeless_height = (4, np.inf) if surface.model.equation.false_loops else (1, 0.3)
 
     def at_root(d: Descent) -> Array:
-        x = d.candidate / jnp.sum(d.candidate)
+        x = d.candidate * (1 / jnp.sum(d.candidate))
         density, found = solve_density(surface, p, x, branch, tolerance=_ROUGH_ROOT)
         # Around a critical density one root has to stand for both branches, so start beside it.
         thin, dense = np.array(_CRITICAL_REGION) * surface.max_density(x)
@@ -150,15 +152,12 @@ def descend(
             softness=softness,
             packing=step.packing,
             step=trusted_length(step.share, step.change * (1 / reach)) * step.change,
-            longest_step=room_to_grow(safe_log(rho) + jnp.log(step.packing / total)),
             length=one,
         )
         d = select(accept, moved, d._replace(length=d.length / 3))
 
-        change = jnp.clip(d.length * d.step, LONGEST_FALL, d.longest_step)
-        factor = growth(surface, d.rho, d.packing, change)
         candidate, is_held = _within_salt_limit(
-            surface.model, d.rho * factor, d.overflows >= _MOST_SHORTENED
+            surface.model, _stepped(surface, d), d.overflows >= _MOST_SHORTENED
         )
         halfway = d.rho * (total / jnp.sum(d.rho)) + rho
         d = d._replace(
@@ -187,7 +186,6 @@ def descend(
         softness=one,
         packing=0 * one,
         step=jnp.zeros_like(x),
-        longest_step=jnp.zeros_like(x),
         length=one,
         candidate=x,
         needs_root=~no,

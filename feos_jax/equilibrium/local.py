@@ -15,7 +15,7 @@ from feos_jax.compiler.directions import unit_directions
 from feos_jax.numerics.linalg import diagonal, matvec, mirrored, plus_diagonal, positive_inverse
 from feos_jax.properties.helmholtz import Surface
 
-LONGEST_FALL = -50.0  # of the logarithm of a component density, in one step
+_LONGEST_FALL = -50.0  # of the logarithm of a component density, in one step
 _MATTERS = 0.1  # a share that is no trace any more
 
 
@@ -115,18 +115,14 @@ def trusted_length(share: Array, step: Array) -> Array:
     return 1 / jnp.maximum(1.0, jnp.max(jnp.abs(step) * jnp.minimum(1.0, 10 * share)))
 
 
-def room_to_grow(ln_share: Array) -> Array:
-    """A trace may grow by any factor, but only until it starts to matter."""
-    return jnp.maximum(1.0, math.log(_MATTERS) - ln_share)
-
-
 def clip_traces(share: Array, step: Array) -> Array:
-    return jnp.clip(step, LONGEST_FALL, room_to_grow(safe_log(share)))
+    """A trace may grow by any factor, but only until it starts to matter."""
+    return jnp.clip(step, _LONGEST_FALL, jnp.maximum(1.0, math.log(_MATTERS) - safe_log(share)))
 
 
 def grown(share: Array, step: Array) -> Array:
     """`share * exp(clip_traces(share, step))`, without a logarithm."""
-    free = share * jnp.exp(jnp.clip(step, LONGEST_FALL, 700.0))
+    free = share * jnp.exp(jnp.clip(step, _LONGEST_FALL, 700.0))
     return jnp.minimum(free, jnp.maximum(math.e * share, _MATTERS))
 
 

@@ -16,7 +16,6 @@ It samples the surface, and so is no proof.
 """
 
 from functools import partial
-from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -60,7 +59,7 @@ class Verdict(NamedTuple):
 class Progress(NamedTuple):
     """A test that may have been paused."""
 
-    position: Array  # of the last trial that was made
+    position: Array  # of the next trial, or of one before it that is not due
     verdict: Verdict
     met_soft_phase: Array
     is_paused: Array
@@ -69,7 +68,7 @@ class Progress(NamedTuple):
     def untested(rho: Array) -> "Progress":
         no, far, one = jnp.array(False), jnp.array(np.inf), jnp.ones(())
         stable = Verdict(no, ~no, no, rho, brine_distance=far, distance=far, rho=rho, density=one)
-        return Progress(jnp.array(-1), stable, met_soft_phase=no, is_paused=no)
+        return Progress(jnp.array(0), stable, met_soft_phase=no, is_paused=no)
 
 
 def _confirm(
@@ -155,34 +154,35 @@ def continue_test(
     present = jnp.any(known > 0, 0) & model.is_volatile
     trials = list_trials(surface, liquids, mu, known, present)
     count, ideal_gas = len(trials.amounts), normalized(present * trials.amounts[0])
+    ln_known = safe_log(known)
 
-    def next_position(s: Progress) -> Array:
+    def at_due_trial(s: Progress) -> Progress:
         may_hide_phase = (s.verdict.distance < _SUSPICIOUS_HEIGHT) | s.met_soft_phase
         is_due = (trials.kind != Kind.MIDWAY) | (may_hide_phase & ~s.verdict.unstable)
-        is_ahead = trials.is_worthwhile & is_due & (np.arange(count) > s.position)
-        return jnp.min(jnp.where(is_ahead, np.arange(count), count))
+        is_ahead = trials.is_worthwhile & is_due & (np.arange(count) >= s.position)
+        return s._replace(position=jnp.min(jnp.where(is_ahead, np.arange(count), count)))
 
     def try_next(s: Progress) -> Progress:
-        position, best = next_position(s), s.verdict
-        kind, amounts, _ = jax.tree.map(itemgetter(position), trials)
-        far_end = jnp.where(best.distance < _SUSPICIOUS_HEIGHT, normalized(best.rho), ideal_gas)
+        best, kind, amounts = s.verdict, trials.kind[s.position], trials.amounts[s.position]
+        lowest = best.rho * (1 / jnp.sum(best.rho))
+        far_end = jnp.where(best.distance < _SUSPICIOUS_HEIGHT, lowest, ideal_gas)
         x = normalized(present * jnp.where(kind == Kind.MIDWAY, amounts + far_end, amounts))
         start, is_too_salty = diluted(model, x), model.salt_load(x) > 1
         # The nearly pure salt covers the liquid at the salt limit, so the mirror takes the gas.
         is_gas = (kind == Kind.IDEAL_GAS) | ((kind == Kind.MIRROR) & is_too_salty)
         branch = jnp.where(is_gas, VAPOR, LIQUID)
-        end = descend(surface, p, mu, known, start, branch, is_extra=kind > Kind.MIRROR)
+        end = descend(surface, p, mu, ln_known, start, branch, is_extra=kind > Kind.MIRROR)
         verdict = lax.cond(
             end.is_known | (end.done & (end.height == np.inf)),
             lambda: best,
             lambda: _judge(surface, p, mu, known, best, end, is_too_salty),
         )
-        is_soft = end.is_known & (end.softness > _SUSPICIOUS_SOFTNESS)
-        return Progress(position, verdict, s.met_soft_phase | is_soft, s.is_paused)
+        met_soft_phase = s.met_soft_phase | (end.is_known & (end.softness > _SUSPICIOUS_SOFTNESS))
+        return at_due_trial(Progress(s.position + 1, verdict, met_soft_phase, s.is_paused))
 
     def has_more(s: Progress, stop: Array | int) -> Array:
-        return (next_position(s) < stop) & (s.verdict.distance > -_DECISIVE_DEPTH)
+        return (s.position < stop) & (s.verdict.distance > -_DECISIVE_DEPTH)
 
     stop = jnp.where(pauses, jnp.sum(trials.kind < Kind.NEARLY_PURE), count)
-    last = lax.while_loop(partial(has_more, stop=stop), try_next, done)
+    last = lax.while_loop(partial(has_more, stop=stop), try_next, at_due_trial(done))
     return last._replace(is_paused=has_more(last, count) & ~last.verdict.unstable)

@@ -104,6 +104,7 @@ def compile_program(program: ClosedJaxpr, shared: Sequence[bool]) -> bytes:
     passes = llvm.create_new_module_pass_manager()
     passes.add_aggressive_dce_pass()
     passes.add_dead_arg_elimination_pass()
+    passes.add_sinking_pass()
     passes.add_aggressive_dce_pass()
     passes.run(module, llvm.create_pass_builder(target, llvm.create_pipeline_tuning_options(0)))
     with module:
