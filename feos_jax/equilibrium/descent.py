@@ -68,7 +68,7 @@ def _damped(local: Local, newton: Array, share: Array, reach: Array) -> Array:
         part = soft * (jnp.sum(share * soft * newton) / jnp.sum(share * soft * soft))
         return newton - (1 - length) * part
 
-    is_soft = jnp.sum(jnp.where(share > 0, diagonal(local.inverse), 0.0)) > len(newton) + 4
+    is_soft = jnp.sum(diagonal(local.capacity) * local.reciprocal) > len(newton) + 4
     return lax.cond((length < 1) & is_soft, shortened, lambda: newton)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from feos_jax.compiler.directions import unit_directions
@@ -22,19 +23,14 @@ _MATTERS = 0.1  # a share that is no trace any more
 class Local(NamedTuple):
     energy: Array  # A/RT in a unit volume
     mu: Array
-    root: Array  # of each component density
-    reciprocal_root: Array
-    inverse: Array  # of the Hessian scaled by those roots, made positive definite; the upper half
-    curvature: Array  # near the smallest eigenvalue of the scaled Hessian; -1 past the spinodal
+    capacity: Array  # d rho / d mu, made positive definite; only its upper triangle counts
+    reciprocal: Array  # 1 / rho, or zero for an absent component
+    curvature: Array  # near the least eigenvalue of the Hessian over the ideal gas's; -1 if below 0
     stiffness: Array  # d(p/RT)/d(density) at constant composition
 
     def response_to(self, d_mu: Array) -> Array:
         """The change of ln rho that goes with a change of the potentials."""
-        return matvec(mirrored(self.inverse), self.root * d_mu) * self.reciprocal_root
-
-    def capacity(self, volume: Array) -> Array:
-        """dn/dmu in a fixed volume."""
-        return mirrored(self.inverse * self.root * (volume * self.root)[:, None])
+        return matvec(mirrored(self.capacity), d_mu) * self.reciprocal
 
 
 def safe_log(rho: Array) -> Array:
@@ -49,58 +45,66 @@ class _Shifted(NamedTuple):
     done: Array
 
 
-def _downhill_inverse(hessian: Array) -> tuple[Array, Array]:
+def _inverse(residual: Array, ideal: Array, shift: Array | float = 0.0) -> tuple[Array, Array]:
+    """Of the whole Hessian. The ideal gas's is 1 / rho: if infinite, it leaves a row of zeros."""
+    return positive_inverse(plus_diagonal(residual, (1 + shift) * ideal), 1e-14 * ideal)
+
+
+def _downhill_inverse(residual: Array, ideal: Array) -> tuple[Array, Array]:
     """The inverse and whether it is positive definite; if not, that of a shifted Hessian.
 
     The shift is a little more than is needed: enough to keep clear of a singular matrix.
     """
-    identity = jnp.eye(len(hessian))
 
     def attempt(last: _Shifted) -> _Shifted:
         shift, sufficed = last.shift, last.is_definite
-        inverse, definite = positive_inverse(plus_diagonal(hessian, shift), 1e-14)
+        inverse, definite = _inverse(residual, ideal, shift)
         done = sufficed | (definite & (shift == 0)) | ~(shift < 1e6)
-        smallest = 1 / jnp.sqrt(jnp.sum(inverse**2))  # at most the smallest eigenvalue
-        grown = jnp.maximum(4 * shift, jnp.clip(smallest, 1e-9, 1.0))
-        grown = jnp.where(definite, 1.3 * (shift - smallest) + 1e-12, grown)
-        return _Shifted(jnp.triu(inverse), jnp.where(done, shift, grown), definite, done)
+
+        def next_shift() -> Array:
+            relative = jnp.where(ideal < np.inf, inverse * ideal, 0.0)
+            smallest = 1 / jnp.sqrt(jnp.sum(relative * relative.T))  # at most the least eigenvalue
+            larger = jnp.maximum(4 * shift, jnp.clip(smallest, 1e-9, 1.0))
+            return jnp.where(definite, 1.3 * (shift - smallest) + 1e-12, larger)
+
+        return _Shifted(
+            jnp.triu(inverse), lax.cond(done, lambda: shift, next_shift), definite, done
+        )
 
     no = jnp.array(False)
-    last = lax.while_loop(lambda s: ~s.done, attempt, _Shifted(identity, jnp.zeros(()), no, no))
+    first = _Shifted(jnp.zeros_like(residual), jnp.zeros(()), no, no)
+    last = lax.while_loop(lambda s: ~s.done, attempt, first)
     return last.inverse, last.shift == 0
 
 
 @jax.jit
 def _derivatives(surface: Surface, rho: Array) -> tuple[Array, Array, Array]:
-    """The residual energy and potentials, and the whole Hessian, scaled by sqrt(rho).
-
-    So scaled, the ideal gas's Hessian is the identity, even for traces of 1e-100.
-    """
-    root = jnp.sqrt(rho)
+    """The residual energy, potentials and Hessian."""
     residual = jax.value_and_grad(lambda n: surface.energy(n, jnp.ones(())))
     (energy, mu), (_, hessian) = jax.vmap(
         lambda direction: jax.jvp(residual, (rho,), (direction,)), out_axes=(None, 0)
     )(unit_directions(len(rho)))
-    return energy, mu, mirrored(plus_diagonal(hessian * root * root[:, None], 1.0))
+    return energy, mu, mirrored(hessian)
 
 
 def examine(surface: Surface, rho: Array, *, is_careful: bool = False) -> Local:
     """The energy of a phase with its first and second derivatives.
 
-    Past the spinodal a careful `inverse` is that of a shifted Hessian, which takes a few more
+    Past the spinodal a careful `capacity` is that of a shifted Hessian, which takes a few more
     inversions. Otherwise only the sign of a negative pivot is changed.
     """
-    root, (energy, mu, scaled) = jnp.sqrt(rho), _derivatives(surface, rho)
-    inverse, definite = _downhill_inverse(scaled) if is_careful else positive_inverse(scaled, 1e-14)
-    log = safe_log(rho)
+    energy, mu, hessian = _derivatives(surface, rho)
+    ideal = jnp.where(rho > 0, 1 / rho, np.inf)
+    capacity, definite = (_downhill_inverse if is_careful else _inverse)(hessian, ideal)
+    log, reciprocal = safe_log(rho), jnp.where(rho > 0, 1 / rho, 0.0)
+    softness = jnp.sum(jnp.where(rho > 0, diagonal(capacity) * reciprocal, 1.0))
     return Local(
         energy=energy + jnp.sum(rho * (log - 1)),
         mu=jnp.where(rho > 0, mu + log, 0.0),
-        root=root,
-        reciprocal_root=jnp.where(rho > 0, 1 / root, 0.0),
-        inverse=inverse,
-        curvature=jnp.where(definite, 1 / jnp.sum(diagonal(inverse)), -1.0),
-        stiffness=jnp.sum(root * matvec(scaled, root)) / jnp.sum(rho),
+        capacity=capacity,
+        reciprocal=reciprocal,
+        curvature=jnp.where(definite, 1 / softness, -1.0),
+        stiffness=1 + jnp.sum(rho * matvec(hessian, rho)) / jnp.sum(rho),
     )
 
 

@@ -24,7 +24,7 @@ from feos_jax.equilibrium.local import (
     safe_log,
     trusted_length,
 )
-from feos_jax.numerics.linalg import matvec
+from feos_jax.numerics.linalg import matvec, mirrored
 from feos_jax.numerics.trees import select
 from feos_jax.properties.density import follow_density, solve_density
 from feos_jax.properties.helmholtz import Surface
@@ -91,7 +91,7 @@ def _settle(
 
     def idle(x: Array, *_: Array) -> tuple[Array, Local]:
         zero, zeros = jnp.zeros(()), jnp.zeros_like(x)
-        return x, Local(zero, zeros, zeros, zeros, jnp.zeros((len(x), len(x))), zero, zero)
+        return x, Local(zero, zeros, jnp.zeros((len(x), len(x))), zeros, zero, zero)
 
     slots = active, x, guess, follows
     return lax.map(lambda slot: lax.cond(slot[0], settle, idle, *slot[1:]), slots)
@@ -115,7 +115,7 @@ def _newton_direction(
     """`shortfall` is how far each phase's potentials lie below their mean. Solids come last."""
     rho, count = jnp.where(phases.active[:, None], phases.rho, 0.0), len(phases.rho)
     volume = phases.amount / phases.density
-    contents, capacity = rho, jax.vmap(Local.capacity)(local, volume)
+    contents, capacity = rho, jax.vmap(mirrored)(volume[:, None, None] * local.capacity)
     if solid:
         contents = jnp.concatenate([rho, solid.crystals.contents])
         capacity = jnp.concatenate(
