@@ -16,6 +16,7 @@ from jax import Array, lax
 
 from feos_jax.numerics.linalg import value_and_slope
 from feos_jax.numerics.roots import Root, bracketed_newton
+from feos_jax.numerics.trees import select
 from feos_jax.properties.helmholtz import Surface, reduced_pressure
 
 Phase = Literal["stable", "liquid", "vapor"]
@@ -40,6 +41,12 @@ class _Walk(NamedTuple):
     found: Array
     done: Array
     iterations: Array
+
+
+class _Walks(NamedTuple):
+    vapor: _Walk
+    liquid: _Walk
+    remaining: Array
 
 
 def _isotherm(energy: Callable[[Array], Array], ideal: Array) -> Isotherm:
@@ -107,25 +114,27 @@ def _branch_roots(
     known to have no loop needs no walk at all.
     """
 
-    def walk(settled: Array, is_liquid: Array) -> tuple[Array, _Walk]:
-        hopeless = jnp.where(is_liquid, ~(limit > 0), ~((ideal > 0) & (ideal < limit)))
-        start = _Walk(
-            density=jnp.where(is_liquid, limit, 0.0),
-            excess=jnp.where(is_liquid, jnp.nan, -ideal),
+    def outer_end(is_liquid: bool) -> _Walk:
+        return _Walk(
+            density=limit if is_liquid else jnp.zeros_like(limit),
+            excess=jnp.full_like(ideal, np.nan) if is_liquid else -ideal,
             slope=jnp.ones_like(ideal),
-            next_density=jnp.where(is_liquid, _LIQUID_START * limit, ideal),
-            on_branch=~is_liquid,
+            next_density=_LIQUID_START * limit if is_liquid else ideal,
+            on_branch=jnp.array(not is_liquid),
             found=jnp.array(False),
-            done=settled | hopeless,
+            done=~(limit > 0) if is_liquid else ~((ideal > 0) & (ideal < limit)),
             iterations=jnp.array(0),
         )
-        end = _walk(isotherm, start, limit, tolerance)
-        return settled | (end.found & (phase != 0)), end
 
-    liquid_first = jnp.asarray(phase > 0)
-    _, walks = lax.scan(walk, is_monotonic, jnp.stack([liquid_first, ~liquid_first]))
-    vapor = jax.tree.map(lambda both: jnp.where(liquid_first, both[1], both[0]), walks)
-    liquid = jax.tree.map(lambda both: jnp.where(liquid_first, both[0], both[1]), walks)
+    def walk(both: _Walks) -> _Walks:
+        vapor, liquid, remaining = both
+        is_liquid = (remaining == 2) == (phase > 0)
+        end = _walk(isotherm, select(is_liquid, liquid, vapor), limit, tolerance)
+        vapor, liquid = select(is_liquid, (vapor, end), (end, liquid))
+        return _Walks(vapor, liquid, jnp.where(end.found & (phase != 0), 0, remaining - 1))
+
+    first = _Walks(outer_end(False), outer_end(True), jnp.where(is_monotonic, 0, 2))
+    vapor, liquid, _ = lax.while_loop(lambda both: both.remaining > 0, walk, first)
 
     # Left over are a root above the liquid walk, and one between the ends of two failed walks.
     above = ~liquid.found & ~liquid.on_branch & (liquid.excess < 0) & (liquid.slope > 0)

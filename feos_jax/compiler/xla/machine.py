@@ -5,7 +5,7 @@ stage. A stage runs on as many points of its queue as there are lanes, and the l
 served first. When a point ends, the next of the batch takes over its row.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,11 +21,14 @@ from feos_jax.compiler.xla.memory import Memory, Values, read_rows, write_rows
 from feos_jax.compiler.xla.merging import merged
 from feos_jax.compiler.xla.stages import Stage, Variable, flatten
 
+_COUNT_BITS = 15  # enough to count the most lanes that `loop` chooses
+_SHIFTS = range(0, 4 * _COUNT_BITS, _COUNT_BITS)
+
 
 class _State(NamedTuple):
     tables: list[Array]
     points: Array  # by row, the point of the batch that has it
-    queues: list[Array]  # of rows, for each stage. The first stage's holds the free rows
+    queues: Array  # of rows, one after the other. The first stage's holds the free rows
     lengths: list[Array]
     remaining: Array  # points of the batch that have not begun
     results: list[Array]
@@ -33,6 +36,9 @@ class _State(NamedTuple):
     def waiting(self, place: int) -> Array:
         """A free row counts only while there is a point for it."""
         return self.lengths[place] if place else jnp.minimum(self.lengths[0], self.remaining)
+
+    def end_of_queue(self, place: int) -> Array:
+        return place * len(self.points) + self.lengths[place]
 
     def longest_wait(self) -> Array:
         return jnp.max(jnp.stack(list(map(self.waiting, range(len(self.lengths))))))
@@ -78,7 +84,7 @@ class Machine:
         first = _State(
             tables=self.memory.blank(rows),
             points=jnp.zeros(rows, np.int32),
-            queues=[jnp.arange(rows, dtype=np.int32) for _ in self._places],
+            queues=jnp.tile(jnp.arange(rows, dtype=np.int32), len(self._places)),
             lengths=[jnp.int32(0 if place else rows) for place in self._places.values()],
             remaining=jnp.int32(count),
             results=results,
@@ -91,8 +97,9 @@ class Machine:
         taken, lengths = jnp.minimum(s.waiting(place), lanes), list(s.lengths)
         lengths[place] -= taken
         is_used, spare = lane < taken, jnp.minimum(lane, taken - 1)  # spare lanes repeat a point
-        rows = lax.optimization_barrier(read_rows(s.queues[place], lengths[place] + spare))
-        own_rows, s = jnp.where(is_used, rows, len(s.points) + lane), s._replace(lengths=lengths)
+        s = s._replace(lengths=lengths)
+        rows = lax.optimization_barrier(read_rows(s.queues, s.end_of_queue(place) + spare))
+        own_rows = jnp.where(is_used, rows, len(s.points) + lane)
         if place == 0:
             points = s.remaining - 1 - spare
             s = s._replace(
@@ -110,18 +117,12 @@ class Machine:
             at = jnp.where(is_used, points, len(s.results[0]) + lane)
             pairs = zip(s.results, found, strict=True)
             results = [write_rows(r, at, a.astype(r.dtype)) for r, a in pairs]
-            return _enqueue(s._replace(results=results), 0, rows, is_used, lane + 1)
+            return _enqueue(s._replace(results=results), rows, {0: is_used})
         *stored, following = self._run_stage(stage, values, is_used)
         new = dict(zip(self._traffic[stage].stores, stored, strict=True))
         s = s._replace(tables=self.memory.store(s.tables, own_rows, new, values))
-        # A lane's rank among those that go its way. The last way has all the lanes that are left.
-        *others, last = dict.fromkeys(stage.successors)
-        left = lane + 1
-        for target in others:
-            goes = is_used & (following == target.number)
-            ranks = jnp.cumsum(goes, dtype=np.int32)
-            s, left = _enqueue(s, self._places[target], rows, goes, ranks), left - ranks
-        return _enqueue(s, self._places[last], rows, is_used & (following == last.number), left)
+        ways = {self._places[t]: is_used & (following == t.number) for t in stage.successors}
+        return _enqueue(s, rows, ways)
 
     def _run_stage(self, stage: Stage, values: Values, is_used: Array) -> list[Array]:
         """What it stores, and each lane's next stage. It repeats while most lanes ask for that."""
@@ -167,12 +168,18 @@ class Machine:
         return jax.vmap(function, axis_size=lanes)(*loaded.values())
 
 
-def _enqueue(s: _State, place: int, rows: Array, goes: Array, ranks: Array) -> _State:
-    queues, lengths = list(s.queues), list(s.lengths)
-    nowhere = len(s.points) + jnp.arange(len(rows), dtype=np.int32)
-    spots = jnp.where(goes, lengths[place] + ranks - 1, nowhere)
-    queues[place], lengths[place] = (
-        write_rows(queues[place], spots, rows),
-        lengths[place] + jnp.sum(goes, dtype=np.int32),
-    )
-    return s._replace(queues=queues, lengths=lengths)
+def _running_counts(flags: Sequence[Array]) -> Iterator[Array]:
+    """The cumulative sum of each. Such sums are slow, so several share the bits of one."""
+    for first in range(0, len(flags), len(_SHIFTS)):
+        fields = list(zip(flags[first:], _SHIFTS, strict=False))
+        words = jnp.cumsum(sum(flag.astype(np.int64) << shift for flag, shift in fields))
+        yield from ((words >> shift).astype(np.int32) & (2**_COUNT_BITS - 1) for _, shift in fields)
+
+
+def _enqueue(s: _State, rows: Array, ways: dict[int, Array]) -> _State:
+    """`ways` holds, for some stages, the lanes that go there."""
+    spots, lengths = len(s.queues) + jnp.arange(len(rows), dtype=np.int32), list(s.lengths)
+    for (place, goes), ranks in zip(ways.items(), _running_counts([*ways.values()]), strict=True):
+        spots = jnp.where(goes, s.end_of_queue(place) + ranks - 1, spots)
+        lengths[place] += ranks[-1]
+    return s._replace(queues=write_rows(s.queues, spots, rows), lengths=lengths)
