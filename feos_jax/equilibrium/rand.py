@@ -35,6 +35,7 @@ _PATIENCE = 15  # iterations with a phase inside its spinodal, before it is offe
 _MOST_OVERFLOWS = 20
 _NOISE = 1e-12  # in G/RT
 _STRANDED = 0.3  # a share of a component that a vanishing phase cannot hand over
+_MANY_COMPONENTS = 5  # with so many, two phases repay a copy of the code without idle slots
 
 
 class _Direction(NamedTuple):
@@ -61,19 +62,28 @@ class _Solid(NamedTuple):
         return _Solid(solids, deposit.amount, jax.vmap(select)(deposit.active, crystals, absent))
 
 
-class Search(NamedTuple):
+class Minimum(NamedTuple):
+    best: Assemblage
+    gibbs: Array
+    mu: Array
+    is_convex: Array  # whether every phase is outside its spinodal
+    overflows: Array  # steps past the model's salt limit
+    converged: Array
+
+
+class _Search(NamedTuple):
     best: Assemblage
     gibbs: Array
     mu: Array
     error: Array
-    is_convex: Array  # whether every phase is outside its spinodal
+    is_convex: Array
     direction: _Direction
     length: Array
     x: Array  # the next compositions to try, with their amounts and estimated densities
     amount: Array
     density: Array
     deposit: Deposit | None
-    overflows: Array  # steps past the model's salt limit
+    overflows: Array
     converged: Array
     iterations: Array
 
@@ -179,13 +189,32 @@ def minimize(
     start: Assemblage,
     known_mu: Array,
     has_roots: Array,
-) -> Search:
+) -> Minimum:
     """Unless `known_mu` is NaN, the start is an earlier result with these potentials.
 
     If it `has_roots`, its densities are known to be true ones at its pressure.
     """
+    slots = len(start.rho)
 
-    def advance(s: Search) -> Search:
+    def in_slots(count: int) -> Minimum:
+        s = _search(surface, solids, z, start.resized(count), known_mu, has_roots, slots)
+        return Minimum(s.best.resized(slots), s.gibbs, s.mu, s.is_convex, s.overflows, s.converged)
+
+    if len(z) < _MANY_COMPONENTS:
+        return in_slots(slots)
+    return lax.cond(jnp.any(start.active[2:]), partial(in_slots, slots), partial(in_slots, 2))
+
+
+def _search(
+    surface: Surface,
+    solids: Solids | None,
+    z: Array,
+    start: Assemblage,
+    known_mu: Array,
+    has_roots: Array,
+    most_phases: int,
+) -> _Search:
+    def advance(s: _Search) -> _Search:
         d = s.direction
         x = grown(s.best.x, s.length * d.ln_x)
         deposit, count = s.best.deposit, len(x)
@@ -199,7 +228,7 @@ def minimize(
         density = full * jax.vmap(surface.max_density)(x)
         return s._replace(x=x, amount=amount, density=density, deposit=deposit)
 
-    def iterate(s: Search) -> Search:
+    def iterate(s: _Search) -> _Search:
         active = s.amount > 0
         follows = active & ((s.iterations > 0) | has_roots)  # never a stranger's guess
         if surface.model.equation.false_loops:  # and none that could have leapt onto one
@@ -253,7 +282,7 @@ def minimize(
     planes = deposit.planes if deposit else x[:0]
     growth = jnp.zeros(len(x) + len(planes))
     zeros, is_known = jnp.zeros_like(amount), ~jnp.isnan(known_mu[0])
-    first = Search(
+    first = _Search(
         best=start,
         gibbs=jnp.where(is_known, 0.0, np.inf),
         mu=known_mu,
@@ -270,8 +299,9 @@ def minimize(
         iterations=jnp.array(0),
     )
 
-    def goes_on(s: Search) -> Array:
-        limit = jnp.where(s.is_convex | jnp.all(s.best.active), _MOST_ITERATIONS, _PATIENCE)
+    def goes_on(s: _Search) -> Array:
+        cannot_split = s.is_convex | (jnp.sum(s.best.active) == most_phases)
+        limit = jnp.where(cannot_split, _MOST_ITERATIONS, _PATIENCE)
         is_over = s.converged | (s.overflows >= _MOST_OVERFLOWS) | (s.iterations >= limit)
         if solids and (best := s.best.deposit):  # a brine at its limit need not wait to deposit
             is_over |= lax.cond(
