@@ -15,7 +15,7 @@ from jax.tree_util import Partial
 
 from feos_jax.compiler.arithmetic import REPLACEMENTS
 from feos_jax.compiler.routes import cached_trace
-from feos_jax.compiler.survey import apply
+from feos_jax.compiler.survey import apply, evaluate, evaluate_part
 
 
 def stage(function: Partial, *known: Any, rest: Sequence[Any]) -> Partial:
@@ -52,46 +52,29 @@ def _split(tree: Any, types: tuple[Any, ...]) -> tuple[Callable[..., Any], Calla
 
     def early(*known: Array) -> list[Array]:
         values = constants | dict(zip(jaxpr.invars[:n_known], known, strict=True))
-        return _run(first, values, handed_over)
+        return evaluate_part(first, values, handed_over, _plainly)
 
     def late(prepared: list[Array], *rest: Array) -> Array:
         names = [*handed_over, *jaxpr.invars[n_known:]]
         values = constants | dict(zip(names, [*prepared, *rest], strict=True))
-        return _run(second, values, jaxpr.outvars)[0]
+        return evaluate_part(second, values, jaxpr.outvars, _plainly)[0]
 
     return jax.jit(early), jax.jit(late)
 
 
 def in_plain_arithmetic(function: Callable[..., Array], *args: Any) -> Array:
     """`function(*args)` in the cheaper operations of `arithmetic`."""
-    return _inline(jax.make_jaxpr(function)(*args), jax.tree.leaves(args))[0]
+    return evaluate(jax.make_jaxpr(function)(*args), jax.tree.leaves(args), _plainly)[0]
 
 
 def _variables(atoms: Sequence[Any]) -> list[Any]:
     return [atom for atom in atoms if not isinstance(atom, Literal)]
 
 
-def _inline(program: Any, args: list[Any]) -> list[Array]:
-    jaxpr = program.jaxpr
-    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *args], strict=True))
-    return _run(jaxpr.eqns, values, jaxpr.outvars)
-
-
-def _run(
-    operations: Sequence[JaxprEqn], values: dict[Any, Any], wanted: Sequence[Any]
-) -> list[Array]:
-    def read(atom: Any) -> Any:
-        return atom.val if isinstance(atom, Literal) else values[atom]
-
-    for operation in operations:
-        primitive, options = operation.primitive, operation.params
-        inputs = [read(atom) for atom in operation.invars]
-        outputs: Any
-        if primitive.name == "jit":
-            outputs = _inline(options["jaxpr"], inputs)
-        elif primitive.name in REPLACEMENTS and jnp.result_type(*inputs).kind == "f":
-            outputs = [REPLACEMENTS[primitive.name](*inputs, **options)]
-        else:
-            outputs = apply(operation, *inputs)
-        values.update(zip(operation.outvars, outputs, strict=True))
-    return [read(atom) for atom in wanted]
+def _plainly(operation: JaxprEqn, inputs: list[Any]) -> Sequence[Any]:
+    name, options = operation.primitive.name, operation.params
+    if name == "jit":
+        return evaluate(options["jaxpr"], inputs, _plainly)
+    if name in REPLACEMENTS and jnp.result_type(*inputs).kind == "f":
+        return [REPLACEMENTS[name](*inputs, **options)]
+    return apply(operation, *inputs)

@@ -27,18 +27,41 @@ def apply(operation: JaxprEqn, *inputs: Any) -> Sequence[Any]:
 Rule = Callable[[JaxprEqn, list[Any]], Sequence[Any]]
 
 
-def evaluate(program: ClosedJaxpr, arguments: Sequence[Any], rule: Rule) -> list[Any]:
-    """A program's results, with `rule` in the place of `apply`."""
-    jaxpr = program.jaxpr
-    known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*program.consts, *arguments], strict=True))
+def _as_it_is(constant: Any, _dtype: Any) -> Any:
+    return constant
+
+
+def evaluate(
+    program: ClosedJaxpr,
+    arguments: Sequence[Any],
+    rule: Rule,
+    convert: Callable[[Any, Any], Any] = _as_it_is,
+) -> list[Any]:
+    """A program's results, with `rule` in the place of `apply`. Its constants pass `convert`."""
+    jaxpr: Any = program.jaxpr
+    pairs = zip(jaxpr.constvars, program.consts, strict=True)
+    known = {variable: convert(constant, variable.aval.dtype) for variable, constant in pairs}
+    known.update(zip(jaxpr.invars, arguments, strict=True))
+    return evaluate_part(jaxpr.eqns, known, jaxpr.outvars, rule, convert)
+
+
+def evaluate_part(
+    operations: Sequence[JaxprEqn],
+    known: dict[Any, Any],
+    wanted: Sequence[Any],
+    rule: Rule,
+    convert: Callable[[Any, Any], Any] = _as_it_is,
+) -> list[Any]:
+    """Some variables, after some operations. Their results are added to `known`."""
 
     def read(atom: Any) -> Any:
-        return atom.val if isinstance(atom, Literal) else known[atom]
+        is_literal = isinstance(atom, Literal)
+        return convert(atom.val, atom.aval.dtype) if is_literal else known[atom]
 
-    for operation in jaxpr.eqns:
+    for operation in operations:
         results = rule(operation, list(map(read, operation.invars)))
         known.update(zip(operation.outvars, results, strict=True))
-    return list(map(read, jaxpr.outvars))
+    return list(map(read, wanted))
 
 
 def scan_counts(options: dict[str, Any]) -> tuple[int, int]:

@@ -15,10 +15,7 @@ from jax import Array, lax
 from feos_jax.equilibrium import deposits
 from feos_jax.equilibrium.assemblage import MOST_PHASES, Assemblage
 from feos_jax.equilibrium.deposits import Solids
-from feos_jax.equilibrium.local import (
-    safe_log,
-    separation,
-)
+from feos_jax.equilibrium.local import safe_log, separation
 from feos_jax.equilibrium.rand import minimize
 from feos_jax.equilibrium.stability import Progress, continue_test
 from feos_jax.equilibrium.trials import diluted, liquid_potentials, normalized
@@ -48,8 +45,8 @@ class _Round(NamedTuple):
     test: Progress
     mu: Array  # of the plane that was tested
     has_roots: Array  # the phases' densities are true ones
-    condensations: Array
-    tried_solvents: Array
+    condensations: Array  # new starts from a brine
+    tried_solvents: Array  # in those
     restarts: Array  # that are left
 
 
@@ -243,13 +240,23 @@ def stable_phases(model: Model, z: Array, start: Assemblage) -> tuple[Assemblage
     # A spare slot lets a fourth phase replace one of three.
     undefined = jnp.array(Status.UNDEFINED, jnp.int32)
     start, is_defined = start.resized(MOST_PHASES + 1), model.is_defined(start.T, z)
-    one, zero, no = jnp.array(1), jnp.array(0), jnp.array(False)
+    zero, no = jnp.array(0), jnp.array(False)
     is_cold = jnp.any(start.rho < 0)
     if model.equation.solids:
         start = select(is_cold, _afresh(model, start, z, ~no), start.for_model(model))
-    untested = Progress.untested(z)
     first = _Round(
-        start, undefined, is_defined, one, start, zero, untested, z, no, zero, z < 0, 2 - is_cold
+        phases=start,
+        status=undefined,
+        goes_on=is_defined,
+        number=jnp.array(1),
+        foothold=start,
+        moves=zero,
+        test=Progress.untested(z),
+        mu=z,
+        has_roots=no,
+        condensations=zero,
+        tried_solvents=jnp.zeros_like(z, bool),
+        restarts=2 - is_cold,
     )
     last = lax.while_loop(lambda r: r.goes_on, improve, first)
     return last.phases.sorted(model).resized(MOST_PHASES), last.status

@@ -16,6 +16,7 @@ It samples the surface, and so is no proof.
 """
 
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -163,7 +164,7 @@ def continue_test(
         return s._replace(position=jnp.min(jnp.where(is_ahead, np.arange(count), count)))
 
     def try_next(s: Progress) -> Progress:
-        best, kind, amounts = s.verdict, trials.kind[s.position], trials.amounts[s.position]
+        best, (kind, amounts, _) = s.verdict, jax.tree.map(itemgetter(s.position), trials)
         lowest = best.rho * (1 / jnp.sum(best.rho))
         far_end = jnp.where(best.distance < _SUSPICIOUS_HEIGHT, lowest, ideal_gas)
         x = normalized(present * jnp.where(kind == Kind.MIDWAY, amounts + far_end, amounts))

@@ -100,12 +100,13 @@ def compile_program(program: ClosedJaxpr, shared: Sequence[bool]) -> bytes:
     module = llvm.parse_assembly(text, llvm.create_context())
     module.triple, module.data_layout = target.triple, str(target.target_data)
     module.verify()
-    # The text is already folded and inlined, so all that is left to do is to drop unused values.
+    # The text is already folded and inlined, so all that is left to do is to drop unused values,
+    # and to move a product to the block of its sum, where the two become one instruction.
     passes = llvm.create_new_module_pass_manager()
     passes.add_aggressive_dce_pass()
     passes.add_dead_arg_elimination_pass()
-    passes.add_sinking_pass()
     passes.add_aggressive_dce_pass()
+    passes.add_sinking_pass()
     passes.run(module, llvm.create_pass_builder(target, llvm.create_pipeline_tuning_options(0)))
     with module:
         return target.emit_object(module)

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
 
 from feos_jax.compiler.cpu import integers
 from feos_jax.compiler.cpu import scalars as s
@@ -22,7 +22,7 @@ from feos_jax.compiler.cpu.operations import (
     each,
     values,
 )
-from feos_jax.compiler.survey import CALLS, Survey, linear_solver, scan_counts
+from feos_jax.compiler.survey import CALLS, Survey, evaluate, linear_solver, scan_counts
 
 # Sizes of programs, in the numbers that they compute.
 _WORTH_A_BRANCH = 60
@@ -87,19 +87,10 @@ class Translator:
         self.has_loops = self._survey.sizes[program] == math.inf
 
     def run(self, mask: Value, program: ClosedJaxpr, arguments: Sequence[Values]) -> list[Values]:
-        jaxpr = program.jaxpr
-        dtypes = [_type(variable).dtype for variable in jaxpr.constvars]
-        given = [*map(constants, program.consts, dtypes), *arguments]
-        known = dict(zip([*jaxpr.constvars, *jaxpr.invars], given, strict=True))
+        def translate(operation: JaxprEqn, operands: list[Values]) -> list[Values]:
+            return list(map(values, self._apply(mask, operation, operands)))
 
-        def read(atom: Any) -> Values:
-            is_literal = isinstance(atom, Literal)
-            return constants(atom.val, atom.aval.dtype) if is_literal else known[atom]
-
-        for operation in jaxpr.eqns:
-            results = self._apply(mask, operation, list(map(read, operation.invars)))
-            known.update(zip(operation.outvars, map(values, results), strict=True))
-        return list(map(read, jaxpr.outvars))
+        return evaluate(program, arguments, translate, constants)
 
     def _apply(self, mask: Value, operation: JaxprEqn, operands: list[Values]) -> Sequence[Any]:
         name, options = operation.primitive.name, operation.params

@@ -58,7 +58,8 @@ def _outputs(kernel: Kernel, types: Types) -> Outputs:
 @lru_cache(maxsize=512)
 def _compile(kernel: Kernel, types: Types, platform: str, block: int) -> Any:
     def build() -> store.Executable:
-        loop = partial(vectorized_loop, kernel, platform, has_fences=bool(_options()))
+        has_fences = "xla_disable_hlo_passes" in _options()
+        loop = partial(vectorized_loop, kernel, platform, has_fences=has_fences)
         run = jax.jit(lambda counts, *arrays: loop(counts[0], *arrays))
         arrays = _block_types(kernel, types, block)
         return store.Executable(run.lower(np.zeros(1, np.int64), *arrays).compile(dict(_options())))
