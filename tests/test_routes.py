@@ -15,7 +15,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
-from benchmarks.sweeps.routes import BOXES, FEW, Box, compare, draw
+from benchmarks.sweeps.routes import BOXES, FEW, Box, draw
 from feos_jax.compiler.program import trace
 from feos_jax.compiler.routes import route
 from feos_jax.properties.density import solve_density
@@ -58,14 +58,11 @@ ON_FEW_STATES = [
 ]
 
 
-def print_differences(model, solver, count):
-    print(compare(model, (BOXES | CASES)[model], solver, count, batch=count))
-
-
-def assert_routes_agree(model, solver, count):
+def assert_routes_agree(model, solver, count, box=None):
     """Each in a process of its own: jaxlib crashes in one that has compiled some thirty of them."""
-    script = f"import test_routes; test_routes.print_differences({model!r}, {solver!r}, {count})"
-    path = os.pathsep.join(map(str, Path(__file__).parents[:2]))
+    arguments = model, box or (BOXES | CASES)[model], solver, count, count
+    script = f"from benchmarks.sweeps.routes import Box, compare; print(compare{arguments!r})"
+    path = str(Path(__file__).parents[1])
     env = os.environ | {"PYTHONPATH": path, "JAX_ENABLE_COMPILATION_CACHE": "false"}
     done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
     assert done.stdout.strip() == "[]", done.stderr
@@ -82,6 +79,11 @@ def test_the_routes_agree(model, solver):
 @pytest.mark.parametrize(("model", "solver"), [c for c in ON_FEW_STATES if c[0] != BRINE])
 def test_the_routes_agree_on_a_few_states(model, solver):
     assert_routes_agree(model, solver, FEW)
+
+
+def test_the_routes_agree_on_many_components():
+    amounts = dict.fromkeys(["CO2", "CH4", "N2", "C2H6", "NH3"], (0.1, 5))
+    assert_routes_agree("pr", "flash(T, p)", 64, Box((190, 280), (1e6, 1e7), amounts))
 
 
 class TestBrine:

@@ -8,6 +8,7 @@ from jax import lax
 from numpy.testing import assert_allclose
 
 from feos_jax.compiler.xla.fences import fenced
+from feos_jax.compiler.xla.loop import _ACCELERATOR
 from feos_jax.compiler.xla.machine import Machine
 
 
@@ -22,6 +23,8 @@ def collatz(n, limit):
 def called_from_many_places(scale, n):
     first = collatz(n, 500)
     second = lax.cond(first % 3 == 0, lambda: collatz(first + 1, 7), lambda: -first)
+    for limit in (3, 4, 5):  # more ways back than one word has counts for
+        second += collatz(second + limit, limit)
     return collatz(second + n, 50) * scale, first > 20, scale
 
 
@@ -74,6 +77,15 @@ def test_the_results_are_those_of_vmap(function, lanes, rows, count):
         run(function, numbers, lanes, rows, count, lanes == 8), expected, strict=True
     ):
         assert_allclose(found[:count], right[:count], rtol=1e-14)
+
+
+def test_an_accelerators_most_lanes_can_all_go_one_way():
+    def ends_or_not(_, n):
+        return [collatz(n, 3)]
+
+    lanes = _ACCELERATOR.most_lanes
+    numbers = np.repeat([1, 27], lanes)
+    assert_allclose(run(ends_or_not, numbers, lanes, lanes)[0], np.repeat([0, 3], lanes))
 
 
 def test_a_slow_point_does_not_hold_up_the_others():

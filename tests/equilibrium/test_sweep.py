@@ -47,6 +47,18 @@ def test_hidden_phases_are_found(case):
     assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
 
 
+def test_eight_components_in_one_to_three_phases():
+    """So many have code of their own for two phases."""
+    eos, random = SYSTEMS["eight"].model(), np.random.default_rng(0)
+    states = replace(SYSTEMS["eight"], T_range=(200.0, 290.0)).draw(random, 600)
+    T, p, z = states[:, 0], states[:, 1], states[:, 2:]
+    z = judge.normalized(z * (random.random(z.shape) > 0.1))  # some are absent
+    eq = fj.flash(eos, T=T, p=p, z=z)
+    assert eq.ok.all()
+    assert set(eq.n_phases.tolist()) == {1, 2, 3}
+    assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
+
+
 def test_bubble_points_in_narrow_windows_are_found():
     x = [[0.00100882, 0.0154165, 0.98357468], [0.50607572, 0.23624612, 0.25767817]]
     eos, p = SYSTEMS["CO2-CH4-N2"].model(), np.array([3017206.16, 12435740.67])
