@@ -15,7 +15,7 @@ from benchmarks.fits.geofluid.guides import brine_guides
 from benchmarks.fits.geofluid.linear import Rows, Series, binary, constant, decaying, fit
 from benchmarks.fits.geofluid.measurements import ATMOSPHERE, load
 from benchmarks.fits.geofluid.stability import Stability, convexity, one_brine, stiffness
-from benchmarks.fits.geofluid.thin_fluids import thin_fluids
+from benchmarks.fits.geofluid.thin_fluids import at_packing, thin_fluids
 from benchmarks.fits.solids.salts import own_gibbs, warm_solubility
 from feos_jax.inclusions import driesner
 from feos_jax.models.geofluid import SALT_SERIES, WATER_VOLUME
@@ -386,13 +386,8 @@ def fit_salt(eos: fj.Model, folder: Path, halite_brine: Series | None) -> Series
     salt, series = eos.components[1], Series(eos, "salt_series", (1,))
     stability, is_stable = _stable_states(salt)
     random = np.random.default_rng(3)
-    hot, x = random.uniform(240, 1250, 1000), binary(random.uniform(0, SALT_LIMITS[salt], 1000))
-    packed = (
-        x
-        * (random.uniform(3.7, 4.5, 1000) / (x @ [1, eos.params["salt_volume"][1]]) / WATER_VOLUME)[
-            :, None
-        ]
-    )
+    hot, x = random.uniform(240, 1250, 1000), random.uniform(0, SALT_LIMITS[salt], 1000)
+    packed = at_packing(series, x, random.uniform(3.7, 4.5, 1000))
     cool, salty = (
         random.uniform(260, 640, 1500),
         binary(random.uniform(0.015, SALT_LIMITS[salt], 1500)),
