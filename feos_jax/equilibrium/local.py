@@ -73,7 +73,7 @@ def _downhill_inverse(residual: Array, ideal: Array) -> tuple[Array, Array]:
 
     no = jnp.array(False)
     first = _Shifted(jnp.zeros_like(residual), jnp.zeros(()), no, no)
-    last = lax.while_loop(lambda s: ~s.done, attempt, first)
+    last = lax.while_loop(lambda s: ~s.done, attempt, attempt(first))  # most never enter it
     return last.inverse, last.shift == 0
 
 

@@ -5,7 +5,7 @@ of volume. Any number of phases is treated alike, and every step lowers the Gibb
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -99,12 +99,15 @@ def _settle(
         rho = x * jnp.where(root.found, root.x, np.nan)
         return rho, examine(surface, rho, is_careful=True)
 
-    def idle(x: Array, *_: Array) -> tuple[Array, Local]:
-        zero, zeros = jnp.zeros(()), jnp.zeros_like(x)
-        return x, Local(zero, zeros, jnp.zeros((len(x), len(x))), zeros, zero, zero)
+    def settle_next(state: tuple[Array, Any]) -> tuple[Array, Any]:
+        waiting, settled = state
+        slot = jnp.argmax(waiting)
+        is_slot, new = np.arange(len(x)) == slot, settle(x[slot], guess[slot], follows[slot])
+        return waiting & ~is_slot, jax.vmap(select, (0, None, 0))(is_slot, new, settled)
 
-    slots = active, x, guess, follows
-    return lax.map(lambda slot: lax.cond(slot[0], settle, idle, *slot[1:]), slots)
+    zero, zeros = jnp.zeros_like(guess), jnp.zeros_like(x)
+    idle = x, Local(zero, zeros, jnp.zeros((*x.shape, x.shape[1])), zeros, zero, zero)
+    return lax.while_loop(lambda state: jnp.any(state[0]), settle_next, (active, idle))[1]
 
 
 def _linearized(rho: Array, capacity: Array, shortfall: Array) -> tuple[Array, Array]:
