@@ -42,7 +42,7 @@ class Descent(NamedTuple):
     height: Array  # above the plane, in a unit volume
     softness: Array  # 1 in an ideal gas, and infinite at the spinodal
     packing: Array
-    step: Array  # in ln(rho / free volume), like the next
+    step: Array  # in ln(rho / free volume)
     length: Array
     candidate: Array
     needs_root: Array  # only the candidate's composition counts
