@@ -36,6 +36,7 @@ from feos_jax.solids.catalog import available_solids
 from feos_jax.solids.solid import Solid, custom_solid
 from feos_jax.solids.state import SolidState, saturation_index, solid_state
 from feos_jax.status import FeosWarning, Status
+from feos_jax.version import __version__ as __version__
 
 jax.config.update("jax_enable_x64", True)
 

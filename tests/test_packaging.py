@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import subprocess
 import sys
 import tarfile
@@ -9,6 +10,9 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from cli.running import invoke
+
+import feos_jax as fj
 
 ROOT = Path(__file__).parent.parent
 
@@ -61,6 +65,34 @@ def test_wheel_runs_the_main_job_outside_the_checkout(site, tmp_path):
     rows = list(csv.DictReader(output.splitlines()))
     assert len(rows) == 104
     assert all(float(row["density_kg_per_m3"]) > 0 for row in rows)
+
+
+def test_wheel_holds_the_notice_which_credits_every_parameter_file(site):
+    (notice,) = site.glob("*.dist-info/licenses/NOTICE")
+    text = notice.read_text(encoding="utf-8")
+    assert "U.S. Geological Survey" in text
+    named = set(re.findall(r"[\w-]+\.toml", text))
+    assert named == {path.name for path in (ROOT / "params").glob("*.toml")}
+
+
+@pytest.mark.slow
+def test_wheel_runs_the_first_command_of_the_readme(site, tmp_path):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    arguments = re.search(r"^feos-jax (.*)", readme, re.MULTILINE)[1].split()
+    output = python("-c", RUN_INSTALLED_SCRIPT, *arguments, cwd=tmp_path, PYTHONPATH=str(site))
+    (row,) = csv.DictReader(output.splitlines())
+    assert row["status"] == "ok"
+    # Between CO2 and 10 wt% NaCl at this T and p, by Span and Wagner and by Driesner.
+    assert 650 < float(row["density_kg_per_m3"]) < 820
+
+
+def test_the_version_is_the_same_everywhere(site):
+    version = fj.__version__
+    assert [path.name for path in site.glob("*.dist-info")] == [f"feos_jax-{version}.dist-info"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    changes = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert re.search(r"^## (\S+)", changes, re.MULTILINE)[1] == version
+    assert invoke("--version").stdout == f"feos-jax {version}\n"
 
 
 def test_import_loads_no_table_plot_or_command_line_library():

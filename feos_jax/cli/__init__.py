@@ -3,7 +3,6 @@
 import gc
 import signal
 import sys
-from importlib import metadata
 from typing import Annotated
 
 import typer
@@ -28,6 +27,7 @@ from feos_jax.cli.spinodal import spinodal
 from feos_jax.cli.table import table
 from feos_jax.cli.terminal import say
 from feos_jax.compiler.routes import chosen_route
+from feos_jax.version import __version__
 
 app = typer.Typer(
     help="Thermodynamic properties of geological fluids, for a table of states.",
@@ -52,10 +52,7 @@ app.add_typer(export, name="export")
 
 def _print_version(asked: bool) -> None:
     if asked:
-        try:
-            print(f"feos-jax {metadata.version('feos-jax')}")
-        except metadata.PackageNotFoundError:
-            print("feos-jax (not installed)")
+        print(f"feos-jax {__version__}")
         raise typer.Exit
 
 

@@ -20,6 +20,7 @@ from feos_jax.equilibrium.flash import flash
 from feos_jax.models import model
 from feos_jax.properties.state import state
 from feos_jax.status import Status
+from feos_jax.version import __version__
 
 POINTS = 1024
 TOLERANCE = 1e-7  # relative; the solvers stop well within it
@@ -63,9 +64,10 @@ def _route_in_use() -> str:
 
 def facts() -> dict[str, str]:
     """What a report of a fault should start with."""
-    packages = ("feos-jax", "jax", "jaxlib", "llvmlite", "numpy")
+    packages = ("jax", "jaxlib", "llvmlite", "numpy")
     return {
-        "Versions": ", ".join(f"{name} {_version(name)}" for name in packages),
+        "Versions": f"feos-jax {__version__}, "
+        + ", ".join(f"{name} {_version(name)}" for name in packages),
         "Machine": f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, "
         f"Python {platform.python_version()}",
         "Devices": ", ".join(f"{d.platform}:{d.id} ({d.device_kind})" for d in jax.local_devices()),
