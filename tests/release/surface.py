@@ -8,7 +8,7 @@ from importlib import import_module
 
 from typer.main import get_command
 
-MODULES = ["", ".data", ".fitting", ".inclusions", ".plot", ".trace"]
+MODULES = ["", ".chemistry", ".data", ".fitting", ".inclusions", ".plot", ".trace"]
 DOCUMENTED = {
     ".cli": ["main"],
     ".cli.inclusions": ["process"],
