@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 from feos_jax.compiler import kernel
 from feos_jax.compiler.batching import pointwise
+from feos_jax.compiler.cpu import stacks
 from feos_jax.compiler.routes import route
 
 X = np.arange(3.0)
@@ -127,3 +129,19 @@ with ThreadPoolExecutor(4) as pool:
 print("feos_jax_" in jitted.lower(x).as_text())
 """
     assert python(program) == "True\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc/self/maps")
+def test_every_stack_lies_above_a_guard_as_long_as_itself():
+    x = np.arange(100_000.0)
+    pointwise(doubled, x.shape, (), x)
+    for places in stacks._lists.values():
+        places[:] = 0  # so that the compiled code has to map its own
+    assert_array_equal(pointwise(doubled, x.shape, (), x), 2 * x)
+
+    maps = [line.split() for line in Path("/proc/self/maps").read_text().splitlines()]
+    closed = [[int(a, 16) for a in span.split("-")] for span, mode, *_ in maps if mode == "---p"]
+    found = [(int(at), size) for size, places in stacks._lists.items() for at in places if at]
+    assert found
+    for bottom, size in found:
+        assert any(low <= bottom - size and high == bottom for low, high in closed)

@@ -16,6 +16,7 @@ from feos_jax.compiler.cpu.processor import FEATURES, NAME
 
 _RUN = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 _ASK = ctypes.CFUNCTYPE(ctypes.c_int32)
+_NEW_STACK = ctypes.CFUNCTYPE(ctypes.c_uint64, ctypes.c_int64)
 
 # Subnormal numbers count as zero while a routine runs. They do in XLA, and are slow otherwise.
 _FLOATING_POINT_MODE = {
@@ -124,7 +125,8 @@ class Routine:
         setting = (ctypes.c_uint64 * 2).from_address(
             self._engine.get_global_value_address("stacks")
         )
-        setting[0], setting[1] = stacks.reserve(slots, len(object_file))
+        new_stack = _NEW_STACK(self._engine.get_function_address("new_stack"))
+        setting[0], setting[1] = stacks.reserve(slots, len(object_file), new_stack)
         self.run = _RUN(self._engine.get_function_address("run"))
         self.has_loops = bool(_ASK(self._engine.get_function_address("has_loops"))())
 

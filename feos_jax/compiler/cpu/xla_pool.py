@@ -6,7 +6,7 @@ busy pool cannot block it. A helper may start after the call is over, and so the
 
 from feos_jax.compiler.cpu.processor import LANES
 
-LIBRARY_CALLS = ("free",)
+LIBRARY_CALLS = ("malloc", "free")
 _LINES_IN_A_PIECE = 500_000  # of a module's text, which stand for about 0.1 ms of work
 
 # `%Api` and the arguments of its functions are from the same header as `xla_call`'s structures.
@@ -14,6 +14,7 @@ _RUNNER = """
 %Api = type {{i64, ptr, {{i64, ptr, i32, i32}}, ptr, [13 x ptr]}}
 %Arguments = type {{i64, ptr, ptr, ptr, ptr}}
 %Job = type {{i64, i64, i64, i64, ptr}} ; next point, points done, owners, count, arrays
+declare ptr @malloc(i64)
 declare void @free(ptr)
 
 ; Whether a function of the interface succeeded.
