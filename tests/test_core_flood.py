@@ -10,6 +10,8 @@ from phreeqc import Phreeqc
 from benchmarks.sweeps.speciation import ATM
 from examples import core_flood as flood
 
+pytestmark = pytest.mark.slow
+
 # Rows: H2O, CO2, NaCl, Ca(HCO3)2 and calcite. Columns: H, C, O, Ca and NaCl.
 ELEMENTS = np.array(
     [[2, 0, 1, 0, 0], [0, 1, 2, 0, 0], [0, 0, 0, 0, 1], [2, 2, 6, 1, 0], [0, 1, 3, 1, 0]]

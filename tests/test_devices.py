@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import feos_jax as fj
 
-pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")]
 
 ON_THREE_DEVICES = """
 import warnings, jax, numpy as np, feos_jax as fj

@@ -13,6 +13,8 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 from playwright.sync_api import expect, sync_playwright
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PATIENCE = 300_000  # ms; the first use compiles
 OFFLINE = [

@@ -7,6 +7,8 @@ from cli.running import invoke
 
 from feos_jax.app.server import create_app
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("sheet", "sigma", "cause", "flag"),

@@ -16,7 +16,7 @@ from feos_jax.app.server import MAX_UPLOAD_BYTES, create_app
 from feos_jax.compiler.batching import pointwise
 from feos_jax.compiler.cpu import machine
 
-pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")]
 
 WET = {"model": "vdw", "x": "H2O=0.9, CO2=0.1"}
 GAS = {"model": "vdw", "x": "CO2=90mol%, CH4=10mol%"}

@@ -7,6 +7,7 @@ from CoolProp.CoolProp import PropsSI
 STATE = ["--T", "300K", "--p", "1MPa"]
 
 
+@pytest.mark.slow
 def test_geofluid_is_used_and_named():
     result = invoke("props", *STATE, "--x", "H2O", "--no-stability")
     assert result.exit_code == 0
@@ -15,6 +16,7 @@ def test_geofluid_is_used_and_named():
     assert numbers(result, "density_kg_per_m3") == pytest.approx([expected], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_row_beyond_geofluid_fails_alone(tmp_path):
     (file := tmp_path / "in.csv").write_text("x_H2O,x_Ar\n1,0\n0.5,0.5\n")
     table = columns(invoke("props", file, *STATE, "--no-stability"))

@@ -40,6 +40,7 @@ def test_isochores_name_the_bad_rows_and_draw_the_rest(tmp_path):
     assert "is the input file" in draw("isochores", sheet, "-o", sheet).stderr
 
 
+@pytest.mark.slow
 def test_inclusions_are_drawn_from_a_sheet(tmp_path):
     sheet, table = tmp_path / "in.csv", tmp_path / "out.csv"
     header = "id,x_H2O,x_CO2,v_cm3_per_mol,Th_C,T_trap_C\n"

@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import feos_jax as fj
 
+pytestmark = pytest.mark.slow
+
 WET = fj.model("pr", ["H2O", "CO2", "N2"]).with_params(**{"kij[H2O,CO2]": 0.19})
 Z = np.array([0.3, 0.67, 0.03])
 T_BY_PHASES, P = np.array([600.0, 350.0, 280.0]), 5e6

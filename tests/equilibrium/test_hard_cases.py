@@ -86,6 +86,7 @@ def test_no_bubble_point_above_the_critical_temperature(x):
 
 
 @pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
+@pytest.mark.slow
 def test_multifluid_splits_feeds_that_have_no_root_or_a_false_one():
     eos = fj.model("multifluid", ["CO2", "CH4", "N2"])
     T, p = [259.2226, 253.8386, 200.4344], [6212756.0, 5793711.0, 13511824.0]
@@ -96,6 +97,7 @@ def test_multifluid_splits_feeds_that_have_no_root_or_a_false_one():
 
 
 @pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
+@pytest.mark.slow
 def test_multifluid_envelope_names_the_end_where_supercooled_water_begins():
     eos = fj.model("multifluid", ["CO2", "CH4", "H2O"])
     found = fj.trace.isopleth(eos, [0.85, 0.14986, 0.00014], T=(220, 320), p=(1e5, 2e7))
@@ -122,6 +124,7 @@ def test_a_split_of_a_fraction_of_a_percent_beside_a_critical_point():
 
 
 @pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
+@pytest.mark.slow
 def test_duan1995_finds_a_second_brine_close_to_the_first():
     z = [0.5750048154743986, 0.2615293123242428, 0.1634658722013585]
     assert (

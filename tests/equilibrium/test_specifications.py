@@ -96,6 +96,7 @@ def carbon_dioxide():
     [("T", "vapor_fraction"), ("p", "vapor_fraction"), ("T", "s"), ("h", "s")],
     ids="-".join,
 )
+@pytest.mark.slow
 def test_multifluid_agrees_with_coolprop(names):
     eos, peer, h_shift, s_shift = carbon_dioxide()
     inputs = [(CoolProp.QT_INPUTS, q, T) for q in (0.0, 0.3, 1.0) for T in (220.0, 280.0, 304.0)]
@@ -112,6 +113,7 @@ def test_multifluid_agrees_with_coolprop(names):
 
 
 @pytest.mark.parametrize("name", ["h", "s"])
+@pytest.mark.slow
 def test_multifluid_is_flashed_within_pascals_of_its_critical_point(name):
     eos, _, h_shift, _ = carbon_dioxide()
     critical = fj.critical_point(eos)

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from CoolProp import PT_INPUTS, QT_INPUTS, AbstractState, iP, iphase_liquid, iT
+from CoolProp.CoolProp import PropsSI
 from numpy.testing import assert_allclose
 from phreeqc import Phreeqc
 from scipy.optimize import brentq
@@ -9,7 +11,7 @@ from scipy.optimize import brentq
 import feos_jax as fj
 from feos_jax.inclusions import correlations, heating_run, interpret
 
-pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")]
 
 C, NAN = 273.15, np.nan
 CARBONIC = {"Tm_clathrate": C + 8, "Th_CO2": C + 25, "mode_CO2": "L"}
@@ -65,7 +67,11 @@ def test_clathrate_that_melts_last_is_near_steele_macinniss():
     assert "without clathrate" in found.note[0]
 
 
-@pytest.mark.xfail(reason="geofluid dissolves 17% more CO2 at 250 °C than his program", strict=True)
+@pytest.mark.xfail(
+    reason="geofluid dissolves 17% more CO2 at 250 °C than his program",
+    raises=AssertionError,
+    strict=True,
+)
 def test_a_cool_th_is_near_steele_macinniss():
     found = interpret(**CARBONIC, Th=C + 250, mode="L")
     assert_allclose(found.x["CO2"], 0.0915, atol=0.012)
@@ -101,10 +107,30 @@ def test_errors_propagate_as_differences_do():
 
 
 def test_the_melting_of_co2_gives_its_methane():
-    """Th -10 °C to liquid, with melting at -59 °C, is about 8% CH4 and 878 kg/m³."""
-    found = interpret(Tm_CO2=[C - 56.6, C - 59], Th_CO2=C - 10, mode="L")
-    assert_allclose(found.x["CH4"], [0.0, 0.08], atol=0.005)
-    assert_allclose(found.density, [983.0, 878.0], rtol=0.005)
+    """By CoolProp, the fluid boils at Th, and at Tm its liquid freezes as van 't Hoff says."""
+    Tm, Th = C - 59, C - 10
+    found = interpret(Tm_CO2=[C - 56.6, Tm], Th_CO2=Th, mode="L")
+    assert found.x["CH4"][0] == pytest.approx(0, abs=0.002)
+    assert found.density[0] == pytest.approx(PropsSI("D", "T", Th, "Q", 0, "CO2"), rel=0.003)
+
+    fluid, pure = AbstractState("HEOS", "CO2&Methane"), AbstractState("HEOS", "CO2")
+    fluid.set_mole_fractions([1 - found.x["CH4"][1], found.x["CH4"][1]])
+    fluid.update(QT_INPUTS, 0.0, Th)
+    assert found.density[1] == pytest.approx(fluid.rhomass(), rel=0.003)
+
+    def excess_density(quality):
+        fluid.update(QT_INPUTS, quality, Tm)
+        return fluid.rhomass() - found.density[1]
+
+    excess_density(brentq(excess_density, 0.0, 0.1))
+    liquid = AbstractState("HEOS", "CO2&Methane")
+    liquid.set_mole_fractions(fluid.mole_fractions_liquid())
+    for phase in liquid, pure:
+        phase.specify_phase(iphase_liquid)
+        phase.update(PT_INPUTS, fluid.p(), Tm)
+    melting_heat = 8875.0  # J/mol, Jäger and Span 2012
+    freezing = melting_heat / 8.31446 * (1 / pure.melting_line(iT, iP, fluid.p()) - 1 / Tm)
+    assert np.log(liquid.fugacity(0) / pure.fugacity(0)) == pytest.approx(freezing, rel=0.03)
 
 
 def test_methane_in_the_bubble_means_more_salt_at_one_clathrate_melting():

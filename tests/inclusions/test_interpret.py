@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_less
 
 import feos_jax as fj
 from feos_jax.inclusions import correlations, driesner, halite_saturated, interpret
 
-pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")]
 
 C, NAN = 273.15, np.nan
 BRINE = {"Tm_ice": C - 5, "Th": C + 250}
@@ -28,14 +28,17 @@ def test_salinity_from_each_solid():
 def test_hokieflincs():
     found = interpret(**BRINE, T_trap=C + 400, brine_isochore="bodnar-vityk")
     ours = np.ravel([found.salinity, found.ph, found.density, found.p_trap])
-    assert_allclose(ours, [0.078646, 37.56e5, 866.3, 2081.5e5], rtol=0.02)
+    deviations = ours / [0.078646, 37.56e5, 866.3, 2081.5e5] - 1
+    # HokieFlincs has the same equations for salinity and the slope, and others for ph and density.
+    assert_array_less(np.abs(deviations), [1e-5, 0.0125, 0.005, 3e-4])
     assert "Bodnar and Vityk" in found.method[0]
 
 
 def test_steele_macinnis():
     found = interpret(**WITH_CO2, T_trap=723.0, find_Th=False)
     ours = np.ravel([found.salinity, found.x["CO2"], found.x["NaCl"], found.v, found.p_trap])
-    assert_allclose(ours, [0.0904, 0.2396, 0.0226, 28.26e-6, 2943e5], rtol=0.03)
+    deviations = ours / [0.0904, 0.2396, 0.0226, 28.26e-6, 2943e5] - 1
+    assert_array_less(np.abs(deviations), [1e-3, 0.008, 0.004, 0.003, 1e-3])
 
 
 def test_pure_water_follows_coolprop():

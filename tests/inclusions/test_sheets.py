@@ -13,6 +13,8 @@ from feos_jax.inclusions.modes import mode_named
 from feos_jax.io.errors import InputError
 from feos_jax.io.inclusions.mapping import mapping_text, parse_mapping
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = Path(__file__).parents[2] / "examples" / "data" / "inclusions.csv"
 
 

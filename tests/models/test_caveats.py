@@ -158,6 +158,7 @@ def test_every_quantity_is_a_result():
         ("electrolyte-pr", "CO2", EQUILIBRIUM, None),
     ],
 )
+@pytest.mark.slow
 def test_the_shipped_caveats_of_a_cool_liquid(name, other, quantity, words):
     eos = fj.model(name, ["H2O", other])
     texts = said(eos, quantity, T=298.15, p=4e7, x=np.array([0.9, 0.1]), v=2e-5)
@@ -165,6 +166,7 @@ def test_the_shipped_caveats_of_a_cool_liquid(name, other, quantity, words):
 
 
 @pytest.mark.parametrize("name", PARAMETER_SETS)
+@pytest.mark.slow
 def test_dry_gases_have_no_caveat(name):
     dry = ["CO2", "CH4", "N2", "H2S", "H2", "Ar", "C2H6", "C3H8"]
     assert not any(caveat.concerns(dry) for caveat in model_info(name).caveats)

@@ -16,7 +16,7 @@ from feos_jax.models.catalog.registry import load
 from feos_jax.properties.composition import from_mass_fractions
 from feos_jax.properties.helmholtz import pressure
 
-pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")]
 
 SODIUM, CALCIUM = fj.model("duan1995"), fj.model("duan2006")  # H2O first; NaCl and MgCl2 last
 BRINE = np.array([0.85, 0.1, 0.05])
@@ -49,7 +49,7 @@ def test_volumes_of_tables_6_to_8():
     outlier = (T == 673.15) & (p == 5e7)
     assert len(rows) == 26
     assert_allclose(bulk[~outlier], v[~outlier], rtol=0.015)
-    assert_allclose(bulk[outlier], v[outlier], rtol=0.035)
+    assert_allclose(abs(bulk[outlier] / v[outlier] - 1), 0.034, atol=5e-4)  # a known miss
 
     # Table 7 lists one phase, but the model splits its last two rows, which moves v by 0.1%.
     assert_allclose(np.asarray(one_phase.v)[seventh], v[seventh], rtol=5e-4)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import feos_jax as fj
 
-pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")]
 
 ATM = 101325.0
 WATER = 55.5084  # mol/kg
@@ -53,9 +53,13 @@ def test_a_mixed_brine_matches_phreeqc():
     s = liquid(model("NaCl", "CaCl2"), 298.15, ATM, 2.0, 0.5)
     assert_allclose(fj.water_activity(s), 0.8970, rtol=0.003)
     assert_allclose(fj.osmotic_coefficient(s), 1.0974, rtol=0.02)
-    _, calcium, sodium = np.asarray(fj.mean_activity_coefficient(s))
-    assert_allclose(sodium, 0.7509, rtol=0.05)
-    assert_allclose(calcium, 0.5829, rtol=0.12)  # the model has no terms between ions
+    assert_allclose(fj.mean_activity_coefficient(s)[2], 0.7509, rtol=0.05)
+
+
+def test_calcium_in_a_mixed_brine_misses_phreeqc_by_what_the_docs_say():
+    """The model has no terms between ions."""
+    s = liquid(model("NaCl", "CaCl2"), 298.15, ATM, 2.0, 0.5)
+    assert abs(fj.mean_activity_coefficient(s)[1] / 0.5829 - 1) == pytest.approx(0.11, abs=0.005)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import feos_jax as fj
 from feos_jax.inclusions import driesner
 
-pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")]
 
 TERNARY = fj.model("geofluid", ["H2O", "CO2", "NaCl"])
 SALTS = fj.model("geofluid", ["H2O", "NaCl", "CaCl2"])

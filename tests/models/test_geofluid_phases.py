@@ -9,7 +9,7 @@ import feos_jax as fj
 from benchmarks.sweeps import geofluid_sweep
 from feos_jax.inclusions import driesner
 
-pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")]
 
 TERNARY = fj.model("geofluid", ["H2O", "CO2", "NaCl"])
 
@@ -25,7 +25,6 @@ def test_an_isotherm_of_water_has_one_loop():
     assert np.diff(slopes > 0).sum(1).tolist() == [2] * len(T)
 
 
-@pytest.mark.slow
 def test_the_critical_curves_of_co2_and_nacl_in_water():
     """Takenouchi and Kennedy (1964), second-hand, and Driesner's correlation."""
     x = np.append(np.geomspace(0.002, 0.05, 12), np.linspace(0.06, 0.33, 28))

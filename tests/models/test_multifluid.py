@@ -11,7 +11,7 @@ import feos_jax as fj
 from benchmarks.sweeps import judge
 from feos_jax.compiler.batching import pointwise
 
-pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.status.FeosWarning")]
 
 NAMES = {
     "H2O": "Water",

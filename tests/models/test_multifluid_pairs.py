@@ -15,6 +15,8 @@ import feos_jax as fj
 from benchmarks.fits.fluids import COOLPROP_NAMES
 from feos_jax.models import model_info
 
+pytestmark = pytest.mark.slow
+
 NAMES = model_info("multifluid").components
 EVERYTHING = fj.model("multifluid", NAMES)
 

@@ -27,6 +27,7 @@ class Case:
     absent: list[set[str]]  # components that may be missing together; the last set is also dropped
     overrides: dict = field(default_factory=dict)
     ideal_p: float = 1.0  # Pa, low enough for the gas to be ideal
+    is_large: bool = True  # and so slow to compile
 
     def model(self, components=None):
         return fj.model(self.name, components or list(self.mixture), **self.overrides)
@@ -55,6 +56,7 @@ def cubic(name):
         p=(1e6, 5e8),
         absent=[{"H2O"}, {"H2O", "CO2"}, {"CO2", "CH4"}, {"CH4"}],
         overrides={"kij[H2O,CO2]": 0.12},
+        is_large=False,
     )
 
 
@@ -82,6 +84,7 @@ CASES = [
             {"H2O", "CO2", "CH4", "NaCl"},
             {"H2O", "NaCl"},
         ],
+        is_large=False,
     ),
     Case(
         "duan1995",
@@ -118,7 +121,11 @@ SCALARS += ["expansivity", "compressibility", "second_virial"]
 VECTORS = ["ln_phi", "mu", "partial_molar_volume", "partial_molar_enthalpy"]
 
 
-@pytest.fixture(params=CASES, ids=lambda case: case.name, scope="module")
+def marked(case):
+    return pytest.param(case, id=case.name, marks=[pytest.mark.slow] * case.is_large)
+
+
+@pytest.fixture(params=list(map(marked, CASES)), scope="module")
 def case(request):
     return request.param
 
@@ -277,6 +284,6 @@ def test_leaves_are_float64(case):
 def test_equations_are_shared(case, request):
     if case.name == "geofluid":
         reason = "its equation holds the places of the gases and salts, so each order compiles anew"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
     eos, other = case.model(), case.model(list(case.mixture)[::-1])
     assert jax.tree.structure(eos.unlabelled()) == jax.tree.structure(other.unlabelled())

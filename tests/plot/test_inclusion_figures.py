@@ -11,6 +11,8 @@ from typer.main import get_command
 import feos_jax as fj
 from feos_jax.cli import app
 
+pytestmark = pytest.mark.slow
+
 C = 273.15
 TH = C + np.linspace(200, 300, 101)
 

@@ -130,6 +130,7 @@ def test_labels_stay_text_and_group_the_isochores():
     assert not drawn(ax, "metastable isochore")
 
 
+@pytest.mark.slow
 def test_inclusions_show_their_isochores_and_trapping():
     with pytest.warns(fj.FeosWarning):
         result = fj.inclusions.interpret(

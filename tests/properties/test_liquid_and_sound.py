@@ -84,6 +84,7 @@ def test_under_transformations():
     assert_allclose(jax.jit(jax.vmap(jax.jacrev(read)))(T), slopes, rtol=1e-6, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_multifluid_boiling_co2_against_coolprop():
     p, s = 4e6, PropsSI("S", "P", 4e6, "Q", 0.3, "CO2")
     low, high = (PropsSI("D", "P", p + dp, "S", s, "CO2") for dp in (-100, 100))
@@ -93,6 +94,7 @@ def test_multifluid_boiling_co2_against_coolprop():
     assert_allclose(eq.vapor_fraction, 0.3, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_electrolyte_brine_is_liquid_and_its_steam_is_not():
     eos = fj.model("electrolyte-pr", ["H2O", "NaCl"])
     x = [[0.95, 0.05], [1.0, 0.0], [1.0, 0.0]]
