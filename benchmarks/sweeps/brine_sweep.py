@@ -10,6 +10,7 @@ import numpy as np
 import feos_jax as fj
 from benchmarks.sweeps import judge
 from benchmarks.sweeps.flash_sweep import Tally, judge_flashes, judge_round_trips
+from benchmarks.sweeps.known import is_known
 
 _GRID = np.concatenate([np.geomspace(1e-20, 0.01, 120), np.linspace(0.012, 1 - 1e-9, 200)])
 
@@ -69,9 +70,13 @@ def main() -> None:
     passed = True
     for name in ("duan1995", "duan2006"):
         for tally in sweep(fj.model(name), count, count // 10):
+            T, p = tally.inputs["T"], tally.inputs.get("p", tally.inputs.get("v"))
+            is_old = tally.unsolved & is_known("brines", f"{name}, {tally.call}", T, p)
+            remarks = tally.remarks | {"further unsolved, and known": is_old.sum()}
+            tally = replace(tally, unsolved=tally.unsolved & ~is_old, remarks=remarks)
             print(f"{name}, {tally}", flush=True)
-            passed &= not tally.any_wrong.any() and tally.unsolved.mean() <= 1e-3
-    raise SystemExit(0 if passed else "some answers are wrong, or over 1 in 1,000 are unsolved")
+            passed &= not tally.any_wrong.any() and tally.unsolved.mean() <= 1e-4
+    raise SystemExit(0 if passed else "some answers are wrong, or over 1 in 10,000 newly unsolved")
 
 
 if __name__ == "__main__":

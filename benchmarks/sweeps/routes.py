@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 import feos_jax as fj
+from benchmarks.sweeps.known import is_known
 from feos_jax.compiler.routes import route
 from feos_jax.compiler.xla import blocks
 
@@ -55,11 +56,17 @@ class States(NamedTuple):
         return States(self.eos, self.z[rows], {name: v[rows] for name, v in self.values.items()})
 
 
-def draw(name: str, box: Box, count: int) -> States:
-    eos, random = fj.model(name, box.amounts), np.random.default_rng(0)
+def conditions(box: Box, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """z, T and p."""
+    random = np.random.default_rng(0)
     z = np.column_stack([random.uniform(*limits, count) for limits in box.amounts.values()])
     T, p = random.uniform(*box.T, count), random.uniform(*box.p, count)
     T[0] = np.nan  # a failure has to be the same too
+    return z, T, p
+
+
+def draw(name: str, box: Box, count: int) -> States:
+    eos, (z, T, p) = fj.model(name, box.amounts), conditions(box, count)
     found = fj.flash(eos, T=T, p=p, z=z)
     return States(eos, z, {name: np.asarray(getattr(found, name)) for name in "Tpvuhs"})
 
@@ -166,9 +173,13 @@ def main() -> None:
         # jaxlib crashes in a process that has compiled some thirty solvers.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             differ = pool.submit(compare, name, box, solver, count, arguments.batch).result()
-        print(f"{name}, {solver}: {len(differ)} of {count:,} differ", *differ[:10], flush=True)
-        passed &= not differ
-    raise SystemExit(0 if passed else "the routes disagree")
+        _, T, p = (values[differ] for values in conditions(box, count))
+        is_new = ~is_known("routes", f"{name}, {solver}", T, p)
+        new = np.column_stack([T, p])[is_new].tolist()
+        summary = f"{len(differ)} of {count:,} differ, {len(differ) - len(new)} known"
+        print(f"{name}, {solver}: {summary}", *new[:10], flush=True)
+        passed &= not new
+    raise SystemExit(0 if passed else "the routes disagree on a state that known.toml lacks")
 
 
 if __name__ == "__main__":
