@@ -4,17 +4,23 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NEWEST ?= .venv-newest
 
-.PHONY: demo test test-slow test-newest lint format types bench
+PYTEST = $(BIN)/python -m pytest -n 2 --dist loadscope --durations 10
+
+.PHONY: demo test test-slow test-long test-newest lint format types bench
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
 
 # The tests of one file stay in one process, where they share compiled code.
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -n 2 --dist loadscope -m 'not slow' $(ARGS)
+	$(PYTEST) -m 'not slow and not long' $(ARGS)
 
 test-slow: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -n 2 --dist loadscope -m slow $(ARGS)
+	$(PYTEST) -m 'slow and not long' $(ARGS)
+
+# With XLA as users have it, and shared out test by test: most start a process of their own.
+test-long: $(VENV)/.installed-test
+	XLA_FLAGS= $(PYTEST) --dist load -m long $(ARGS)
 
 # A quick subset on the newest JAX, which needs Python 3.12+. A fallback to XLA fails it.
 test-newest: $(NEWEST)/bin/pip
@@ -22,7 +28,7 @@ test-newest: $(NEWEST)/bin/pip
 	$(NEWEST)/bin/python -m pytest -W 'error:the code generator' $(ARGS) \
 		tests/compiler/test_cpu.py tests/compiler/test_batching.py tests/compiler/test_fallback.py \
 		'tests/test_docs.py::test_page_runs[README.md]' \
-		-m 'not slow' -k 'not narrower and not too_large'
+		-k 'not narrower and not too_large and not fault_costs and not small_stacks'
 
 $(NEWEST)/bin/pip:
 	@for python in python3 python3.15 python3.14 python3.13 python3.12 \

@@ -28,6 +28,21 @@ def relative(path):
 
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/**/*.md")])
 EXAMPLES = sorted(ROOT.glob("examples/*.py"))
+# These use only the cubics, or little else. All other pages and examples are slow.
+QUICK = {
+    *(f"docs/{name}.md" for name in ("compiler", "fitting", "own-model", "properties", "tutorial")),
+    *(f"docs/models/{name}.md" for name in ("pr", "srk", "vdw", "ideal-gas")),
+    *(f"examples/{name}.py" for name in ("association", "own_model")),
+}
+
+
+def marked(paths):
+    return [
+        pytest.param(
+            path, id=relative(path), marks=[pytest.mark.slow] * (relative(path) not in QUICK)
+        )
+        for path in paths
+    ]
 
 
 @pytest.fixture
@@ -38,7 +53,7 @@ def _scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("_scratch_folder")
-@pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=relative)
+@pytest.mark.parametrize("page", marked(filter(python_blocks, PAGES)))
 def test_page_runs(page):
     namespace = {"__name__": "__main__"}
     for block in python_blocks(page):
@@ -46,7 +61,7 @@ def test_page_runs(page):
 
 
 @pytest.mark.usefixtures("_scratch_folder")
-@pytest.mark.parametrize("example", EXAMPLES, ids=relative)
+@pytest.mark.parametrize("example", marked(EXAMPLES))
 def test_example_runs(example, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [relative(example)])
     runpy.run_path(relative(example), run_name="__main__")

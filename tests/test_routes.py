@@ -29,33 +29,36 @@ CASES = {
     BRINE: BOXES[BRINE],
 }
 
+MANY = 64  # `FEW` states don't pay for an accelerator's 1,024 lanes at every step
 ONE_PHASE = ["state(T, p)", "state(p, v)", "volume_roots", "is_stable", "spinodal(T)"]
-CUBIC_ONLY = ["critical_point", "flash(T, p)", "gradient of flash(T, p)", "bubble_point(T)"]
-# These get 16 states. With more they would pay for an accelerator's 1,024 lanes at every step.
-ON_FEW_STATES = [
-    ("pr", "pseudo_critical_point"),
-    ("pr", "spinodal(v)"),
-    ("pr", "flash(T, v)"),
-    ("pr", "flash(p, h)"),
-    ("pr", "homogenization"),
-    ("pr", "flash_cells, which is flash(u, v)"),
-    ("pr", "flash(T, vapor_fraction), with dew_point(T)"),
-    ("pr", "flash(h, s)"),
-    ("geofluid", "flash(T, p)"),
-    ("geofluid", "flash(T, p) with solids"),
-    ("electrolyte-pr", "critical_point"),
-    ("electrolyte-pr", "pseudo_critical_point"),
-    ("electrolyte-pr", "spinodal(v)"),
-    ("multifluid", "state(T, p)"),
-    ("electrolyte-pr", "bubble_point(T)"),
-    ("electrolyte-pr", "gradient of flash(T, p)"),
-    ("electrolyte-pr", "flash(T, v)"),
-    ("electrolyte-pr", "flash(p, h)"),
-    ("electrolyte-pr", "homogenization"),
-    ("electrolyte-pr", "flash(T, vapor_fraction), with dew_point(T)"),
-    ("electrolyte-pr", "flash_cells, which is flash(u, v)"),
-    ("electrolyte-pr", "flash(h, s)"),
+DIRECT = ["critical_point", "flash(T, p)", "gradient of flash(T, p)", "bubble_point(T)"]
+SEARCHES = [
+    "pseudo_critical_point",
+    "spinodal(v)",
+    "flash(T, v)",
+    "flash(p, h)",
+    "flash(h, s)",
+    "homogenization",
+    "flash_cells, which is flash(u, v)",
+    "flash(T, vapor_fraction), with dew_point(T)",
 ]
+COMPARISONS = [
+    *product(CASES, ONE_PHASE, [MANY]),
+    *product(["pr"], DIRECT, [MANY]),
+    *product(CASES, SEARCHES, [FEW]),
+    *product([BRINE], ["critical_point", "gradient of flash(T, p)", "bubble_point(T)"], [FEW]),
+    *product(["geofluid"], ["flash(T, p)", "flash(T, p) with solids"], [FEW]),
+    ("multifluid", "state(T, p)", FEW),
+]
+# One of each family of solvers. The rest are long.
+IN_CI = {
+    ("pr", "gradient of flash(T, p)"),
+    ("pr", "flash(p, h)"),
+    ("pr", "bubble_point(T)"),
+    ("pr", "critical_point"),
+    (BRINE, "spinodal(T)"),
+    ("geofluid", "flash(T, p) with solids"),
+}
 
 
 def assert_routes_agree(model, solver, count, box=None):
@@ -70,30 +73,17 @@ def assert_routes_agree(model, solver, count, box=None):
 
 
 @pytest.mark.parametrize(
-    ("model", "solver"), [*product(CASES, ONE_PHASE), *product(["pr"], CUBIC_ONLY)]
+    ("model", "solver", "count"),
+    [pytest.param(*c, marks=[pytest.mark.long] * (c[:2] not in IN_CI)) for c in COMPARISONS],
 )
-def test_the_routes_agree(model, solver):
-    assert_routes_agree(model, solver, 64)
+def test_the_routes_agree(model, solver, count):
+    assert_routes_agree(model, solver, count)
 
 
-@pytest.mark.parametrize(("model", "solver"), [c for c in ON_FEW_STATES if c[0] != BRINE])
-def test_the_routes_agree_on_a_few_states(model, solver):
-    assert_routes_agree(model, solver, FEW)
-
-
+@pytest.mark.long
 def test_the_routes_agree_on_many_components():
     amounts = dict.fromkeys(["CO2", "CH4", "N2", "C2H6", "NH3"], (0.1, 5))
-    assert_routes_agree("pr", "flash(T, p)", 64, Box((190, 280), (1e6, 1e7), amounts))
-
-
-class TestBrine:
-    """A class, so that another worker than the module's can take these."""
-
-    @pytest.mark.parametrize(
-        "solver", [solver for model, solver in ON_FEW_STATES if model == BRINE]
-    )
-    def test_the_routes_agree_on_a_few_states(self, solver):
-        assert_routes_agree(BRINE, solver, FEW)
+    assert_routes_agree("pr", "flash(T, p)", MANY, Box((190, 280), (1e6, 1e7), amounts))
 
 
 def test_a_sum_takes_the_accelerators_branch_whatever_was_traced_before():
@@ -109,6 +99,7 @@ def test_a_sum_takes_the_accelerators_branch_whatever_was_traced_before():
     assert list(map(asks_for_the_platform, ["cpu", "accelerator", "xla"])) == [True, False, True]
 
 
+@pytest.mark.long
 def test_an_exported_flash_of_brines_solves_all_that_the_cpu_does():
     """Fully optimized, so that XLA fuses products and sums as it does for a user."""
     eos, z, values = draw("electrolyte-pr", BOXES["electrolyte-pr"], 256)

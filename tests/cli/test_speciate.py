@@ -16,6 +16,7 @@ def speciate(text, *options):
     return invoke("speciate", "-", *options, input=text)
 
 
+@pytest.mark.slow
 def test_the_example_agrees_with_phreeqc():
     result = invoke("speciate", EXAMPLE)
     assert result.exit_code == 0

@@ -322,6 +322,7 @@ def test_a_table_too_large_for_the_stack_is_left_to_xla(caplog):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="leaves out features of x86-64")
 @pytest.mark.parametrize(("name", "features"), [("x86-64-v3", "+avx2"), ("x86-64", "")])
+@pytest.mark.slow
 def test_all_of_this_on_a_narrower_processor(name, features):
     if features not in processor.FEATURES:
         pytest.skip("this processor is narrower still")

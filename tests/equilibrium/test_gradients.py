@@ -84,6 +84,7 @@ def test_gradients_match_finite_differences(case, mode):
     assert_allclose(found * scale, expected * scale, rtol=1e-6, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_hessian_matches_differences_of_the_gradient():
     a = inputs(280.0, 5e6, Z)
     hessian = jax.jit(jax.hessian(lambda a: at_pressure(a)[6 + 2]))(a)

@@ -47,6 +47,7 @@ def test_hidden_phases_are_found(case):
     assert not [check for check, failed in judge.faults(eos, eq, z).items() if failed.any()]
 
 
+@pytest.mark.slow
 def test_eight_components_in_one_to_three_phases():
     """So many have code of their own for two phases."""
     eos, random = SYSTEMS["eight"].model(), np.random.default_rng(0)

@@ -74,6 +74,7 @@ def test_speed_of_sound_follows_the_isentrope():
     assert_allclose(eq.speed_of_sound[0], eq.phases.speed_of_sound[0, 0], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_under_transformations():
     def read(T):
         eq = fj.flash(EOS, T=T, v=2e-4, z=[0, 0.8, 0.2])
