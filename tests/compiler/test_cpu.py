@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from feos_jax.compiler.batching import pointwise
 from feos_jax.compiler.cpu import code, operations, processor, threads
+from feos_jax.compiler.cpu.module import write_module
 from feos_jax.compiler.cpu.neighbours import similar_together
 from feos_jax.numerics.linalg import solve, value_and_jacobian
 from feos_jax.numerics.sums import sum_of_terms
@@ -300,6 +301,21 @@ def test_what_cannot_be_translated_is_left_to_xla(function, caplog, monkeypatch)
     x = np.arange(1.0, 12.0)
     assert_allclose(pointwise(function, x.shape, (), x), jax.vmap(partial(function, ()))(x))
     assert "slower route" in caplog.text
+
+
+def test_a_large_function_of_many_numbers_is_compiled_once(compiled):
+    @jax.jit
+    def large(many, x):
+        return jnp.sum(jnp.sin(many * x) / (2 + many * many * x)), many[7]
+
+    def function(_, x):
+        many = x + np.linspace(0, 1, 600)
+        first, seventh = large(many, x)
+        return first + large(many[::-1] * seventh, first / 600)[0]
+
+    assert_as_in_xla(compiled, function, (), np.linspace(0.1, 2, 19))
+    text, _ = write_module(jax.make_jaxpr(partial(function, ()))(1.0), [False])
+    assert text.count("@part") == 3  # one definition and two calls
 
 
 def test_a_function_may_print_for_debugging(capsys):

@@ -98,7 +98,7 @@ class Code:
     """A module in the making.
 
     Every function gets the array `%table`. It holds the shared values, which the prologue
-    computes once for all points, and what loops must reach by index.
+    computes once for all points, what loops must reach by index, and long lists of arguments.
     """
 
     def __init__(self) -> None:
@@ -171,7 +171,7 @@ class Code:
         """How the current function spells a value."""
         if not isinstance(value, Register):
             return _constant(value)
-        if value.is_shared and value in self.slots:
+        if value in self.slots:
             is_fixed = self.function is not self.prologue
             value = self.load(value.kind, self.slots[value], is_fixed=is_fixed)
         elif value.is_shared and self.function is not self.prologue:

@@ -6,6 +6,7 @@ result depends on another's.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import count
 
 from feos_jax.compiler.cpu import scalars as s
 from feos_jax.compiler.cpu.code import (
@@ -22,6 +23,7 @@ from feos_jax.compiler.cpu.code import (
 )
 
 Body = Callable[[Value, Sequence[Value]], list[Value]]  # from a mask and values
+_MOST_PARAMETERS = 400
 
 
 def _branch_if_any(code: Code, mask: Value, if_any: str, if_none: str) -> None:
@@ -154,7 +156,10 @@ def for_each(
 
 @dataclass(frozen=True)
 class Subroutine:
-    """Code that is compiled once for several places."""
+    """Code that is compiled once for several places.
+
+    Many arguments are passed in the table, as LLVM takes minutes over thousands of parameters.
+    """
 
     name: str
     parameters: list[Register]  # the mask first
@@ -167,7 +172,8 @@ class Subroutine:
         mask, name = Register(code.fresh(), MASK), f"@part{code.fresh()}"
         arguments = [Register(code.fresh(), a) if isinstance(a, str) else a for a in fixed]
         parameters = [mask, *(a for a in arguments if isinstance(a, Register) and varies(a))]
-        last_parameter = code.count
+        last_parameter, in_table = code.count, parameters[1:] * (len(parameters) > _MOST_PARAMETERS)
+        code.slots.update(zip(in_table, count(code.reserve(len(in_table))), strict=False))
         with code.inside(Function()) as function:
             results = body(mask, arguments)
             returned = _made_after(last_parameter, results)
@@ -176,7 +182,8 @@ class Subroutine:
                 code.write(f"%r{k} = insertvalue %{name[1:]} {record}, {code.typed(value)}, {k}")
                 record = f"%r{k}"
             code.write(f"ret %{name[1:]} {record}")
-        signature = ", ".join(["ptr %table", *map(code.typed, parameters)])
+        direct = [parameter for parameter in parameters if parameter not in code.slots]
+        signature = ", ".join(["ptr %table", *map(code.typed, direct)])
         code.definitions += [
             f"%{name[1:]} = type {{{', '.join(value.kind for value in returned)}}}",
             f"define internal fastcc %{name[1:]} {name}({signature}) #0 {{\nstart:",
@@ -186,9 +193,13 @@ class Subroutine:
         return subroutine
 
     def call(self, code: Code, *arguments: Value) -> list[Value]:
-        listed, record = ", ".join(["ptr %table", *map(code.typed, arguments)]), code.fresh()
-        code.write(f"%c{record} = call fastcc %{self.name[1:]} {self.name}({listed})")
         ours: dict[Value, Value] = dict(zip(self.parameters, arguments, strict=True))
+        for parameter in filter(code.slots.__contains__, self.parameters):
+            code.end_long_block()
+            code.store(ours[parameter], code.slots[parameter])
+        direct = [ours[parameter] for parameter in self.parameters if parameter not in code.slots]
+        listed, record = ", ".join(["ptr %table", *map(code.typed, direct)]), code.fresh()
+        code.write(f"%c{record} = call fastcc %{self.name[1:]} {self.name}({listed})")
         for k, value in enumerate(self.returned):
             ours[value] = Register(code.fresh(), value.kind)
             code.write(f"{code.name(ours[value])} = extractvalue %{self.name[1:]} %c{record}, {k}")

@@ -30,7 +30,7 @@ _WORTH_A_SUBROUTINE = 1500
 _LONGEST_UNROLLED_SCAN = 1500
 _LONGEST_UNROLLED_COUNT = 100_000  # most of such a loop folds away once its counter is known
 _MOST_UNROLLED_STEPS = 20
-_WIDEST_SUBROUTINE = 500  # numbers in and out; LLVM takes minutes over thousands
+_MOST_RESULTS = 400  # of a subroutine; LLVM takes minutes over thousands
 
 
 def flat(arrays: Sequence[Values]) -> list[Value]:
@@ -118,9 +118,9 @@ class Translator:
 
     def _call(self, mask: Value, program: ClosedJaxpr, operands: list[Values]) -> list[Values]:
         size = self._survey.sizes[program.jaxpr]
-        width = sum(map(varies, flat(operands))) + sum(aval.size for aval in program.out_avals)
+        width = sum(aval.size for aval in program.out_avals)
         is_reused = size >= _WORTH_A_SUBROUTINE and self._survey.callers[program.jaxpr] > 1
-        if size < math.inf and (not is_reused or width > _WIDEST_SUBROUTINE):
+        if size < math.inf and (not is_reused or width > _MOST_RESULTS):
             return self.run(mask, program, operands)
         # A constant scalar is more often an option that callers differ in than a coefficient.
         fixed = tuple(
