@@ -134,8 +134,10 @@ def _advance(model: Model, x: Array, choose_mode: ChooseMode, scan: _Scan) -> _S
     root = _extrapolate(old, new, jnp.where(is_root, to_root / step, 0.0))
     resumed = _Scan(here + _SHORTEST_STEP, select(found, root, new), passed, far, far, found, count)
 
-    swerves = jnp.sum(x * new.mode * old.mode) < _LEAST_OVERLAP
-    too_far = swerves & (scan.beyond == jnp.inf) & (step > _SHORTEST_STEP) & old.on_spinodal
+    swerves = old.on_spinodal & (jnp.sum(x * new.mode * old.mode) < _LEAST_OVERLAP)
+    # Where the spinodal comes back into the range, a root may lie just inside.
+    emerges = new.on_spinodal & ~old.on_spinodal & ~jnp.isnan(old.T)
+    too_far = (swerves | emerges) & (scan.beyond == jnp.inf) & (step > _SHORTEST_STEP)
     shortened = scan._replace(packing=here - step / 2, samples=count)
     # The scan must set out on the side of the gas, where compression has a negative skew.
     too_dense = jnp.isnan(old.T) & (new.skew >= 0) & (here > _LEAST_PACKING)
