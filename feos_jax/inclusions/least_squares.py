@@ -11,7 +11,7 @@ import numpy as np
 # matters. A row of NaN is skipped, and a NaN residual marks a point that must not be visited.
 Residuals = Callable[[np.ndarray], np.ndarray]
 
-TOLERANCE = 2e-3
+TOLERANCE = 5e-4
 STEP = 1e-6
 _MOST_ITERATIONS = 40
 _SHORT_OF_ZERO = 0.97  # a residual may be NaN just past its root
