@@ -71,7 +71,7 @@ def test_wheel_holds_the_notice_which_credits_every_parameter_file(site):
     (notice,) = site.glob("*.dist-info/licenses/NOTICE")
     text = notice.read_text(encoding="utf-8")
     assert "U.S. Geological Survey" in text
-    named = set(re.findall(r"[\w-]+\.toml", text))
+    named = set(re.findall(r"[\w-]+\.toml", text)) - {"manifest.toml"}
     assert named == {path.name for path in (ROOT / "params").glob("*.toml")}
 
 

@@ -55,6 +55,8 @@ DELTA_MAX = dict.fromkeys(ALL_FLUIDS, 4.2) | {
     "H2": 7.0,
     "C3H8": 4.5,
 }
+# Simon's a and c. CoolProp has p = p0 + 231 kPa (T/K)^c, and the triple point is at 13.957 K.
+HYDROGEN_MELTING = [float(f"{231e3 * 13.957**1.7627:.4g}"), 1.7627]
 REDUCING = ("betaT", "gammaT", "betaV", "gammaV")
 NONANALYTIC = "ResidualHelmholtzNonAnalytic"
 
@@ -84,6 +86,8 @@ def fluid(formula: str) -> Iterator[Element]:
     yield "rhoc", "mol/m3", formula, gas.rhomolar_reducing(), "coolprop"
     yield "gas_constant", "J/(mol K)", formula, equation["gas_constant"], source
     yield "T_min", "K", formula, equation["Ttriple"], source
+    if formula == "H2":  # where it is solid, its equation has a negative cv
+        yield "melting_limit", "Pa, 1", formula, HYDROGEN_MELTING, "simon"
     yield "T_max", "K", formula, FITTED_UP_TO.get(formula, equation["T_max"]), source
     yield "p_max", "MPa", formula, equation["p_max"] / 1e6, source
     yield "delta_max", "1", formula, DELTA_MAX[formula], "ours"
@@ -211,6 +215,8 @@ def document(pairs: Pairs) -> list[str]:
         "eos-cg": f"{EOS_CG}, second-hand through Clapeyron.jl",
         "coolprop": f"The fluid's equation, second-hand through {coolprop}",
         "coolprop-pair": f"Second-hand, from the table of pairs in {coolprop}",
+        "simon": f"Datchi et al. 2000, Phys. Rev. B, second-hand through CoolProp "
+        f"{version('CoolProp')}, and moved to the triple point",
         "ours": "Our choice: above the densest fluid in range, where isotherms still rise",
     }
     missing = ["-".join(two) for two in combinations(ALL_FLUIDS, 2) if frozenset(two) not in pairs]

@@ -6,8 +6,8 @@ the salts together are the polar part.
 
     A_res/RT = φ_polar n_polar α_water(T, δ) + φ_gas A_multifluid(T, δ)     the pure limits
              + Σ n_gas φ_polar G(T, δ, φ_gas)                               a gas with water
-             + dissociation + Debye-Hückel + Σ n_salt S(T, δ, X)            the salts
-             + Σ n_salt φ_salt' M(T, δ, X)                                  two salts
+             + Σ n_salt (dissociation + Debye-Hückel + S(T, δ, X))          each salt, as if alone
+             + common ions + Σ n_salt φ_salt' M(T, δ, X)                    two salts
              + Σ n_salt φ_gas⁴ (R δ - S) / (1 + (T / 500 K)⁶)               which shun a cool gas
              + Σ n_gas φ_salt C(T, δ, X, φ_gas)                             salting out
 
@@ -34,11 +34,15 @@ from feos_jax.parameters.declaration import Parameter
 
 # How many functions of T, of density and of composition each series has.
 GAS_SERIES, SALT_SERIES, SALT_MIXING, SALTING_OUT = (7, 5, 4), (9, 8, 8), (3, 3), (5, 2, 9)
-ION_KINDS = 6
-WATER_VOLUME = 0.018015268 / 322  # m³/mol, at the critical point
+DISSOLVED_SERIES = (4, GAS_SERIES[1])
+ION_KINDS, SULFATE_TERMS = 6, 7
+_WATER_MASS = 0.018015268  # kg/mol
+WATER_VOLUME = _WATER_MASS / 322  # m³/mol, at the critical point
 _WATER_GAS_CONSTANT = 8.314371357587  # J/(mol K), that of IAPWS-95
 # Added to the amounts, as shares of the whole, so that an absent component has derivatives.
 _NO_MOLECULES, _NO_SALT = 1e-30, 1e-45
+_BRINE_PACKING = 3.3
+_ALKALINE_EARTHS, _SULFATE = slice(2, 4), 5  # among the kinds of ion
 _TRACE = 1e-6  # of salt, which even thin steam may hold
 _GAS_PARAMETERS = ("Tc", "rhoc", "betaT", "gammaT", "betaV", "gammaV")
 
@@ -111,15 +115,20 @@ class Mixture:
         return energy
 
     def of_ions(self, params: Params, T: Array, V: Array, a: Amounts) -> Array:
+        """By Young's rule, each salt acts as if it alone supplied the whole ionic strength."""
         s, d = np.array(self.salts), 0.322 * a.volume / V  # g/cm³ of water at this packing
-        constant, by_coldness, by_density = params["log_dissociation"][s].T
-        ln_K = math.log(10) * (constant + by_coldness / T) + by_density * jnp.log(d + 1e-6)
-        free = a.salts @ params["own_ions"]
-        energy, split = ions.dissociation(a.salts, free, ln_K, V)
+        formula, charge = params["own_ions"], params["ions"][s] @ params["ion_charge"] ** 2 / 2
+        constant, by_inverse_T, by_density = params["log_dissociation"][s].T
+        ln_K = math.log(10) * (constant + by_inverse_T / T) + by_density * jnp.log(d + 1e-6)
+        alone = a.strength / charge
+        pairing, split = ions.dissociation(alone / V, formula, ln_K)
         epsilon = ions.permittivity(params["permittivity"], T, d)
-        exclusion = a.salts @ params["exclusion"][s] * a.shunning(T) * a.volume / V
-        charge = a.strength / jnp.sum(a.salts)
-        return energy + ions.debye_huckel(split * a.strength, charge, epsilon, T, V) + exclusion
+        attraction = split * charge * ions.debye_huckel(split * a.strength / V, charge, epsilon, T)
+        exclusion = params["exclusion"][s] * (a.shunning(T) * a.volume / V)
+        energy = a.salts @ (pairing + attraction + exclusion)
+        if len(self.salts) > 1:
+            energy += ions.common_ions(split * a.salts, split * alone, formula)
+        return energy
 
     def fitted(self, params: Params, T: Array, V: Array, a: Amounts) -> Array:
         """The four series. They are linear in their coefficients.
@@ -129,9 +138,11 @@ class Mixture:
         delta, energy = a.volume / V, jnp.zeros(())
         by_delta = series.in_density(delta, GAS_SERIES[1])
         by_phi = series.chebyshev(2 * a.phi_gas - 1, GAS_SERIES[2])
+        in_liquid = 15 * a.phi_gas * a.phi_polar**5  # about 1 in a liquid that is rich in gas
         for gas, n_gas in zip(self.gases, a.gases, strict=True):
-            G = at_temperature(params["gas_series"][gas], GAS_SERIES, T) @ by_phi @ by_delta
-            energy += n_gas * a.phi_polar * G
+            G = at_temperature(params["gas_series"][gas], GAS_SERIES, T) @ by_phi
+            G += at_temperature(params["dissolved_series"][gas], DISSOLVED_SERIES, T) * in_liquid
+            energy += n_gas * a.phi_polar * (G @ by_delta)
 
         with_clusters = series.in_density_with_clusters(delta, SALT_SERIES[1])
         dilute = a.X / (a.X + np.array([0.0015, 0.012, 0.05, 0.15]))
@@ -144,7 +155,9 @@ class Mixture:
         by_strength = jnp.stack([1.0, dilute[2], dilute[3]])
         for i, j in combinations(range(len(self.salts)), 2):
             pair = params["salt_mixing"][self.salts[i], self.salts[j]]
-            M = at_temperature(pair, SALT_MIXING, T) @ by_strength * when_dense
+            volume = params["salt_mixing_volume"][self.salts[i], self.salts[j]] * (298.15 / T) ** 3
+            M = at_temperature(pair, SALT_MIXING, T) @ by_strength
+            M = (M + volume @ by_strength * (delta - _BRINE_PACKING)) * when_dense
             energy += (a.salts[i] * phi_salts[j] + a.salts[j] * phi_salts[i]) * M
 
         phi, X = a.phi_gas, a.X
@@ -188,6 +201,21 @@ def lowest_brine_pressure(T: Array) -> Array:
     return 4.4e6 * jnp.exp(7.3 * jnp.minimum(1 - 647.096 / T, 0.0))
 
 
+def sulfate_terms(T: Array, p: Array, strength: Array) -> Array:
+    """Of the highest ln(m m_SO4) of a cation. Below 315 K gypsum forms, which T hardly affects."""
+    t, root = jnp.maximum(T / 315 - 1, 0.0), jnp.sqrt(strength)
+    s = root / (1 + root / 2)
+    return jnp.stack([1.0, t, t * t, s, s * t, s * s, p / 1e8])
+
+
+def _keeps_its_sulfate(params: Params, T: Array, p: Array, x: Array) -> Array:
+    """Whether Ca and Mg can stay in solution beside sulfate. No solid of theirs is known here."""
+    m = x @ params["ions"] / (x @ params["is_water"] * _WATER_MASS + _NO_MOLECULES)
+    terms = sulfate_terms(T, p, m @ params["ion_charge"] ** 2 / 2)
+    most = jnp.exp(params["sulfate_limit"].reshape(2, SULFATE_TERMS) @ terms)
+    return jnp.all(m[_ALKALINE_EARTHS] * m[_SULFATE] <= most)
+
+
 def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
     """A dry gas has `multifluid`'s range. Otherwise each component present limits T and p."""
     coldest, hottest, highest = params["wet_limit"].T
@@ -197,6 +225,7 @@ def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
     salts = jnp.where(_is_salt(params), x, 0.0)
     brine = jnp.sum(salts) + x @ params["is_water"]
     is_dissolved = jnp.sqrt(jnp.sum((salts / most) ** 2)) <= brine * (1 + 1e-9)
+    is_dissolved &= _keeps_its_sulfate(params, T, p, x)
     is_inside &= (jnp.sum(salts) < _TRACE) | is_dissolved & (brine * p >= lowest_brine_pressure(T))
     return jnp.where(_is_wet(params, x), is_inside, multifluid.covers(params, T, p, x))
 
@@ -281,8 +310,10 @@ DEFINITION = Definition(
     ),
     (
         _series("gas_series", GAS_SERIES, axes=1),
+        _series("dissolved_series", DISSOLVED_SERIES, axes=1),
         _series("salt_series", SALT_SERIES, axes=1),
         _series("salt_mixing", SALT_MIXING, axes=2),
+        _series("salt_mixing_volume", SALT_MIXING[1:], axes=2),
         _series("salting_out", SALTING_OUT, axes=2),
         _series("interior", water.INTERIOR, axes=0),
         _series("permittivity", ions.PERMITTIVITY, axes=0),
@@ -294,6 +325,7 @@ DEFINITION = Definition(
         Parameter("is_water", default=0.0, domain="flag"),
         Parameter("salt_limit", default=1.0, domain="positive"),
         Parameter("max_fraction", coefficients=5, default=1.0),
+        Parameter("sulfate_limit", axes=0, coefficients=2 * SULFATE_TERMS, default=0.0),
         Parameter("wet_limit", "K, K, Pa", coefficients=3, domain="positive"),
         *map(_optional, _DRY.parameters),
     ),
@@ -302,4 +334,5 @@ DEFINITION = Definition(
         *(Parameter(name, axes=0, coefficients=64, padded=True) for name in _WATER_TABLES),
     ),
     specialize=_specialize,
+    revision=2,
 )

@@ -92,6 +92,9 @@ class Definition:
     A file gives `tables` like parameters, but they shape the equation and so cannot be traced.
     ``specialize(equation, tables, params)`` makes of them the chosen components' equation, and
     further `params`.
+
+    The `revision` counts changes of the equation's form. params/NAME-REVISION.toml says how a file
+    of an earlier one is read.
     """
 
     equation: Equation | Callable[[Terms], Equation]
@@ -99,6 +102,7 @@ class Definition:
     terms: tuple[Parameter, ...] = ()
     tables: tuple[Parameter, ...] = ()
     specialize: Callable[[Equation, Tables, Tables], tuple[Equation, Tables]] | None = None
+    revision: int = 1
 
     def build(self, file: ParameterSet, components: Sequence[str]) -> tuple[Equation, Tables]:
         """The equation and its arrays, for any subset and order of a file's components."""

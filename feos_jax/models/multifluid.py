@@ -90,7 +90,9 @@ def monotonic(params: Params, T: Array, x: Array) -> Array:
 
 def covers(params: Params, T: Array, p: Array, x: Array) -> Array:
     """Within the mole-fraction means of the fluids' limits."""
-    T_min, T_max, p_max = (jnp.sum(x * params[name]) for name in ("T_min", "T_max", "p_max"))
+    T_max, p_max = (jnp.sum(x * params[name]) for name in ("T_max", "p_max"))
+    a, c = params["melting_limit"].T  # Simon's equation, through the triple point
+    T_min = jnp.sum(x * params["T_min"] * (1 + jnp.maximum(p, 0.0) / a) ** (1 / c))
     return (T_min <= T) & (T_max >= T) & (p_max >= p)
 
 
@@ -124,6 +126,7 @@ DEFINITION = Definition(
         _pair("gammaV", symmetric=True),
         Parameter("delta_max", domain="positive"),
         Parameter("T_min", "K", domain="positive"),
+        Parameter("melting_limit", "Pa, 1", coefficients=2, default=1e30, domain="positive"),
         Parameter("T_max", "K", domain="positive"),
         Parameter("p_max", "Pa", domain="positive"),
     ),

@@ -1,6 +1,7 @@
 """The names and molar masses of the components."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Sequence
 from functools import cache
@@ -22,6 +23,11 @@ def known_components() -> tuple[str, ...]:
 def canonical_name(text: str) -> str | None:
     """The formula that `text` stands for ("co2", "CO₂", "Carbon dioxide"), or None."""
     return None if text.strip() == _COBALT else _spellings().get(_fold(text))
+
+
+def is_salt(formula: str) -> bool:
+    """Whether a formula is that of a chloride or a sulfate."""
+    return bool(re.search(r"(Cl\d?|SO4)$", formula))
 
 
 def molar_mass(names: Sequence[str]) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 import os
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -21,12 +22,14 @@ from feos_jax.parameters.pure import PURE_PARAMETERS, component_names
 from feos_jax.parameters.resources import read_parameters
 from feos_jax.parameters.solids import solid_parameters
 from feos_jax.parameters.temperature_functions import POSITION
+from feos_jax.status import FeosWarning
 
 FORMAT = 1
 
 _FIELDS: dict[str, type] = {
     "format": int,
     "model": str,
+    "revision": int,
     "extends": str,
     "name": str,
     "summary": str,
@@ -87,6 +90,8 @@ class Schema(Protocol):
     def terms(self) -> tuple[Parameter, ...]: ...
     @property
     def tables(self) -> tuple[Parameter, ...]: ...
+    @property
+    def revision(self) -> int: ...
 
     def build(self, file: ParameterSet, components: Sequence[str]) -> Any:
         """Raises ValueError if the numbers make no equation."""
@@ -164,6 +169,12 @@ def _parse(library: Library, document: Table, default_name: str) -> ParameterSet
                 allowed = components if layer is document else None
                 entries[name] |= _entries(declared[name], table, sources, allowed)
 
+    notes, revision = tuple(header.get("notes", ())), header.get("revision", 1)
+    if not 1 <= revision <= schema.revision:
+        raise ValueError(f"revision is {revision}, but {model} has only 1 to {schema.revision}")
+    if revision < schema.revision:
+        notes += (_upgrade(entries, declared, f"{model}-{revision}", _shipped(library, model)),)
+
     info = ModelInfo(
         name=document.get("name", default_name),
         summary=header.get("summary", ""),
@@ -171,7 +182,7 @@ def _parse(library: Library, document: Table, default_name: str) -> ParameterSet
         T_range=_range(ranges, "T_K", (0.0, math.inf)),
         p_range=_range(ranges, "p_Pa", (-math.inf, math.inf)),
         citations=tuple(header.get("citations", ())),
-        notes=tuple(header.get("notes", ())),
+        notes=notes,
         equilibrium_warning=header.get("equilibrium_warning", ""),
         parameters=(*schema.parameters, *functions.numbers),
         default_components=_default_components(layers, components),
@@ -181,6 +192,23 @@ def _parse(library: Library, document: Table, default_name: str) -> ParameterSet
     _check_complete(parameter_set, schema)
     schema.build(parameter_set, components)  # so that a fault in the tables names the file
     return parameter_set
+
+
+def _upgrade(
+    entries: dict[str, dict[Key, Entry]],
+    declared: Mapping[str, Parameter],
+    revision: str,
+    today: ParameterSet,
+) -> str:
+    """Complete the entries of a file for an earlier form of its equation, and say what changed."""
+    upgrade = read_parameters(revision)
+    if any(entries[name] for name in upgrade["replaced"]):
+        warnings.warn(upgrade["note"], FeosWarning, stacklevel=2)
+    for name in upgrade["replaced"]:
+        entries[name] |= today.entries[name]
+    for name, table in upgrade["parameters"].items():
+        entries[name] = _entries(declared[name], table, upgrade["sources"], None) | entries[name]
+    return str(upgrade["note"])
 
 
 def _layers(document: Table, shipped: Sequence[str]) -> list[Table]:

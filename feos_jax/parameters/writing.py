@@ -105,6 +105,7 @@ def _document(library: Library, numbers: Numbers, sources: _Sources, notes: Sequ
     document = {
         "format": FORMAT,
         "model": model,
+        "revision": schema.revision if schema.revision > 1 else None,
         "summary": f"Own fit. {info.summary.removeprefix('Own fit. ')}".strip(),
         "components": list(numbers.components),
         "citations": list(info.citations),

@@ -83,7 +83,7 @@ def test_a_cool_trapping_has_an_isochore():
 
 
 def test_a_th_near_the_critical_curve_may_be_of_the_other_mode():
-    given = CARBONIC | {"Tm_clathrate": C + np.array([8, 9]), "Th": C + np.array([299, 340])}
+    given = CARBONIC | {"Tm_clathrate": C + np.array([8, 9]), "Th": C + np.array([299, 325])}
     found = interpret(**given, mode="L", method="model")
     assert 0.15 < found.x["CO2"][0] < 0.3
     assert ["in the model this Th is to vapor" in note for note in found.note] == [False, True]

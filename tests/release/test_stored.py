@@ -2,6 +2,7 @@
 
 import csv
 import json
+import warnings
 from pathlib import Path
 
 import h5netcdf
@@ -11,6 +12,7 @@ from cli.running import invoke
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
+from feos_jax.models.catalog.saving import write_parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")
 
@@ -66,3 +68,20 @@ def test_a_property_table_with_transport_still_has_todays_layout(tmp_path):
             assert today.attrs.get("units") == variable.attrs.get("units"), name
             if variable.dtype.kind == "f":
                 assert_allclose(today[:], variable[:], rtol=1e-7, atol=1e-14, err_msg=name)
+
+
+def test_a_saved_fit_with_two_salts_says_what_changed_and_saves_as_todays(tmp_path):
+    with pytest.warns(fj.FeosWarning, match="Young's rule"):
+        eos = fj.model(STORED / "geofluid-fit.toml")
+    today = fj.model("geofluid", eos.components)
+    assert_allclose(eos.params["salt_mixing"], today.params["salt_mixing"])
+    assert "0.2.0" in eos.info.notes[-1]
+
+    write_parameters(again := tmp_path / "again.toml", eos, {}, base=STORED / "geofluid-fit.toml")
+    with warnings.catch_warnings(action="error"):
+        loaded = fj.model(again)
+    for name, values in eos.params.items():
+        assert_allclose(loaded.params[name], values, rtol=1e-15, err_msg=name)
+    again.write_text(again.read_text("utf-8").replace("revision = 2", "revision = 3"), "utf-8")
+    with pytest.raises(ValueError, match="revision is 3"):
+        fj.model(again)

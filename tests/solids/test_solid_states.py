@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import feos_jax as fj
+from feos_jax.inclusions import driesner
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::feos_jax.FeosWarning")]
 
@@ -40,6 +41,9 @@ def test_halite_has_its_own_density_and_heat_capacity():
     """The CRC Handbook's 50.5 J/(mol K), through chemicals; PHREEQC's 27.02 cm³/mol."""
     halite = fj.solid_state(TERNARY, "halite", T=298.15, p=1e5)
     assert_allclose([halite.cp, 1e6 * halite.v], [50.5, 27.02], rtol=0.015)
+    squeezed = fj.solid_state(TERNARY, "halite", T=298.15, p=2e8).density / halite.density
+    expected = driesner.halite_density(298.15, 2e8) / driesner.halite_density(298.15, 1e5)
+    assert_allclose(squeezed - 1, expected - 1, rtol=0.1)
 
 
 def test_a_clathrates_derivatives_at_fixed_filling_match_differences():

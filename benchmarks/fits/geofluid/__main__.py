@@ -1,28 +1,30 @@
-"""Fits geofluid, and writes its parameter file. It takes about six minutes.
+"""Fits geofluid, and writes its parameter file. It takes about ten minutes on one core.
 
     python -m benchmarks.fits.geofluid DATA_FOLDER [--output FILE]
 
 Each series is fitted in turn, with the earlier ones fixed: water, NaCl, the other salts, their
-pairs, each gas with water, and each gas with each salt.
+pairs, each gas with water, and each gas with each salt. The normal matrices of the series go to
+normal_matrices.npz, beside this file or beside the output.
 """
 
 import argparse
 import tempfile
 import warnings
-from itertools import combinations, product
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 import feos_jax as fj
-from benchmarks.fits.geofluid import file, water
+from benchmarks.fits import manifest
+from benchmarks.fits.geofluid import file, normal_matrices, water
 from benchmarks.fits.geofluid.brines import fit_salt
 from benchmarks.fits.geofluid.file import GASES, SALTS, Fitted
 from benchmarks.fits.geofluid.gases import fit_gas
-from benchmarks.fits.geofluid.guides import IONS
 from benchmarks.fits.geofluid.linear import Series
 from benchmarks.fits.geofluid.mixing import fit_mixing
 from benchmarks.fits.geofluid.salting_out import fit_salting_out
+from benchmarks.fits.geofluid.sulfate import sulfate_limit
 from feos_jax.inclusions import driesner
 from feos_jax.models.terms import ions
 from feos_jax.models.terms import water as water_term
@@ -38,46 +40,54 @@ def _most_halite() -> np.ndarray:
     return np.append(line, 0.4)
 
 
-def fit_all(folder: Path, draft: Path) -> Fitted:
+def fit_all(folder: Path, draft: Path) -> tuple[Fitted, list[Series]]:
     fitted: Fitted = {
         ("interior", ""): np.zeros(np.prod(water_term.INTERIOR)),
         ("permittivity", ""): np.zeros(np.prod(ions.PERMITTIVITY)),
         ("max_fraction", "NaCl"): _most_halite(),
+        ("sulfate_limit", ""): sulfate_limit(folder),
     }
+    done: dict[tuple[str, str], Series] = {}
 
     def model(*solutes: str) -> fj.Model:
         file.write(draft, fitted)
         return fj.model(draft, ["H2O", *solutes])
 
+    def keep(series: Series) -> Series:
+        fitted.update({(name, series.key): part for name, part in series.parts.items()})
+        done[series.name, series.key] = series
+        return series
+
     fitted["interior", ""], fitted["permittivity", ""] = (
         water.interior(model()),
         water.permittivity(),
     )
-    halite_brine = None
     for salt in SALTS:
-        series = fit_salt(model(salt), folder, halite_brine)
-        fitted["salt_series", salt], halite_brine = series.coefficients, halite_brine or series
-    for pair in combinations(SALTS, 2):
-        if IONS[pair[0]].keys() & IONS[pair[1]].keys():
-            fitted["salt_mixing", ",".join(pair)] = fit_mixing(model(*pair)).coefficients
+        keep(fit_salt(model(salt), folder, done.get(("salt_series", "NaCl"))))
+    for series in fit_mixing(model, folder):
+        keep(series)
+    for gas in GASES:
+        keep(fit_gas(model(gas, "NaCl"), folder, done.get(("gas_series", "CO2"))))
     pairs: dict[tuple[str, str], Series] = {}
-    for gas, salt in product(GASES, SALTS):
-        if salt == SALTS[0]:
-            fitted["gas_series", gas] = fit_gas(model(gas, salt), folder).coefficients
-        pairs[gas, salt] = fit_salting_out(model(gas, salt), folder, pairs)
-        fitted["salting_out", f"{gas},{salt}"] = pairs[gas, salt].coefficients
-    return fitted
+    for pair in product(GASES, SALTS):
+        pairs[pair] = keep(fit_salting_out(model(*pair), folder, pairs))
+    return fitted, list(done.values())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds brines/")
-    parser.add_argument("--output", type=Path, default=parameter_folder() / "geofluid.toml")
+    parser.add_argument("--output", type=Path, help="by default params/geofluid.toml")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", fj.FeosWarning)
+    manifest.check(arguments.data)
     with tempfile.TemporaryDirectory() as scratch, np.errstate(all="ignore"):
-        fitted = fit_all(arguments.data, Path(scratch, "geofluid.toml"))
-    file.write(arguments.output, fitted)
+        fitted, series = fit_all(arguments.data, Path(scratch, "geofluid.toml"))
+    output = arguments.output or parameter_folder() / "geofluid.toml"
+    file.write(output, fitted)
+    normal_matrices.write(
+        Path(arguments.output or __file__).with_name(normal_matrices.NAME), series
+    )
 
 
 if __name__ == "__main__":

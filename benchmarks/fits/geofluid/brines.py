@@ -4,24 +4,30 @@ from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
 
-import jax
 import numpy as np
 import pandas as pd
 from iapws._iapws import _Ice
 
 import feos_jax as fj
-from benchmarks.fits.geofluid.file import MOST_SALT, PARTICLES, SALT_LIMITS, SALTS
-from benchmarks.fits.geofluid.guides import brine_guides
-from benchmarks.fits.geofluid.linear import Rows, Series, binary, constant, decaying, fit
+from benchmarks.fits.geofluid.derived import along_isobar, ideal_potentials, specific_caloric
+from benchmarks.fits.geofluid.file import PARTICLES, SALT_LIMITS, SALTS
+from benchmarks.fits.geofluid.guides import brine_guides, driesner_heat_capacity
+from benchmarks.fits.geofluid.linear import Rows, Series, binary, constant, decaying, fit, measured
 from benchmarks.fits.geofluid.measurements import ATMOSPHERE, load
-from benchmarks.fits.geofluid.stability import Stability, convexity, one_brine, stiffness
+from benchmarks.fits.geofluid.plain_brines import liquids, most_salt, plain_brines
+from benchmarks.fits.geofluid.stability import (
+    Stability,
+    convexity,
+    one_brine,
+    softest_curvature,
+    stiffness,
+)
 from benchmarks.fits.geofluid.thin_fluids import at_packing, thin_fluids
 from benchmarks.fits.solids.salts import own_gibbs, warm_solubility
 from feos_jax.inclusions import driesner
 from feos_jax.models.geofluid import SALT_SERIES, WATER_VOLUME
 
 WATER = 1 / 0.018015268  # mol/kg
-_STEP = 1.5  # K, of the differences that give h and cp
 
 
 def brine(molality: np.ndarray) -> np.ndarray:
@@ -77,27 +83,6 @@ def _ln_activity(
     return mu - constant(mu, pure[:, 0, 0])
 
 
-def _gibbs(s: Series, T: np.ndarray, p: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The whole molar G/RT of a liquid."""
-    mu = s.at(T, p, x, "liquid")
-    ideal = np.asarray(
-        jax.jit(jax.vmap(type(s.eos.ideal_gas).gibbs, (None, 0)))(s.eos.ideal_gas, T)
-    )
-    mu += constant(mu, ideal + np.log(s.eos.gas_constant * T / 1e5)[:, None])
-    return np.sum(x[..., None] * mu, 1)
-
-
-def _caloric(
-    s: Series, T: np.ndarray, p: np.ndarray, x: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """h in J/kg and cp in J/(kg K)."""
-    R = s.eos.gas_constant / (x @ np.asarray(s.eos.molar_mass))
-    below, here, above = ((R * t)[:, None] * _gibbs(s, t, p, x) for t in (T - _STEP, T, T + _STEP))
-    return here - T[:, None] * (above - below) / (2 * _STEP), -T[:, None] * (
-        above - 2 * here + below
-    ) / _STEP**2
-
-
 def _freezing(s: Series, folder: Path) -> Rows:
     """On Hall's liquidus, water has the potential of IAPWS's ice."""
     table = pd.read_csv(folder / "solids" / "ice_nacl_hall1988.csv")
@@ -116,7 +101,7 @@ def _beside_its_solid(s: Series, folder: Path, solid: str) -> Rows:
     """A saturated brine has the potential of a solid with its real heat capacity and volume."""
     T, p, m, share = warm_solubility(folder, solid).to_numpy().T
     mu, RT = s.at(T, p, brine(m), "liquid")[:, 1], s.eos.gas_constant * T
-    ideal = np.array([s.eos.ideal_gas.gibbs(t)[1] for t in T]) + np.log(RT / 1e5)
+    ideal = ideal_potentials(s, T)[:, 1]
     linear = (mu + constant(mu, ideal - own_gibbs(solid, T, p) / RT)) / (2.5 * share[:, None])
     is_known = np.isfinite(linear).all(1)
     # The solid's two constants are fitted out, all but a little: it fixes the salt in dry steam.
@@ -144,13 +129,17 @@ def _salt_in_steam(s: Series, folder: Path) -> Rows:
 def _measured(s: Series, folder: Path, halite_brine: Series | None) -> Iterator[Rows]:
     salt = s.eos.components[1]
     ions = PARTICLES[salt] / WATER
-    measured = {
+    tables = {
         kind: _of_salt(folder, kind, salt)
         for kind in ("density", "osmotic_coefficient", "heat_capacity")
     }
-    for kind, share in (("density", 3e-4), ("osmotic_coefficient", 4e-3), ("heat_capacity", 3e-3)):
-        table = measured[kind]
-        hot = np.maximum(1, table["T"] / 400) ** (0 if kind == "heat_capacity" else 3)
+    for kind, share in (
+        ("density", 2e-4),
+        ("osmotic_coefficient", 4e-3),
+        ("heat_capacity", 1.5e-3),
+    ):
+        table = tables[kind]
+        hot = np.maximum(1, table["T"] / 400) ** (4 if kind == "heat_capacity" else 3)
         table = table.assign(sigma=share * table.value * crowding(table) * hot)
         if kind == "osmotic_coefficient":  # at 25 °C it is known far better
             table = table.assign(sigma=table.sigma * np.where(abs(table["T"] - 298) < 1, 0.3, 1))
@@ -161,31 +150,38 @@ def _measured(s: Series, folder: Path, halite_brine: Series | None) -> Iterator[
                 f"{kind}, {origin}",
             )
             if kind == "density":
-                yield densities(s, name, T, p, brine(m), value, sigma / value)
+                found = densities(s, name, T, p, brine(m), value, sigma / value)
+                yield found._replace(is_measured=rows is table)
                 continue
             is_phi = kind == "osmotic_coefficient"
             linear = (
                 -_ln_activity(s, T, p, m) / (ions * m)[:, None]
                 if is_phi
-                else _caloric(s, T, p, brine(m))[1]
+                else specific_caloric(s, T, p, brine(m))[1]
             )
-            yield Rows(name, linear - constant(linear, value), sigma)
+            yield Rows(name, linear - constant(linear, value), sigma, is_measured=rows is table)
+
+    if (table := _guides(salt).get("expansivity")) is not None:
+        T, p, m, value = _columns(table, salt)
+        linear = np.diff(along_isobar(s, [T - 0.5, T + 0.5], p, brine(m))[1], axis=0)[0]
+        yield Rows("expansivity, guide", linear - constant(linear, value), table.sigma.to_numpy())
 
     table = _of_salt(folder, "vapour_pressure", salt)
     T, _, m, p = _columns(table, salt)
-    sigma = (8e-3 * ions * m + np.where(T < 450, 5e-3, 2e-4)) * crowding(table)
-    yield Rows("vapour pressure", _ln_activity(s, T, p, m, "vapor"), sigma)
+    sigma = (
+        np.where((T > 450) & (m < 6.5), 2.5e-3, 8e-3) * ions * m + np.where(T < 450, 5e-3, 2e-4)
+    ) * crowding(table)
+    yield measured(Rows("vapour pressure", _ln_activity(s, T, p, m, "vapor"), sigma))
     if solid := {"NaCl": "halite", "KCl": "sylvite"}.get(salt):
         yield _beside_its_solid(s, folder, solid)
     if halite_brine is None:
-        yield from (_freezing(s, folder), _salt_in_steam(s, folder))
+        yield from map(measured, (_freezing(s, folder), _salt_in_steam(s, folder)))
     else:
         table = _of_salt(folder, "isopiestic_vs_NaCl", salt)
         T, p, m, reference = _columns(table, salt)
         linear, wanted = _ln_activity(s, T, p, m), _ln_activity(halite_brine, T, p, reference)[:, 0]
-        yield Rows(
-            "isopiestic", linear - constant(linear, wanted), 3e-3 * np.abs(wanted) * crowding(table)
-        )
+        sigma = 3e-3 * np.abs(wanted) * crowding(table)
+        yield measured(Rows("isopiestic", linear - constant(linear, wanted), sigma))
 
 
 @cache
@@ -243,7 +239,7 @@ def _driesner(s: Series, folder: Path, number: int) -> Iterator[Rows]:
     yield Rows(
         "boiling pressure",
         distance,
-        (np.where(T < 580, 0.012, 0.005) * np.abs(work) + 1e-4) * outside,
+        (np.where(T < 580, 0.011, 0.0028) * np.abs(work) + 1e-4) * outside,
     )
     sigma = (0.01 + 0.015 * np.log(x / y)) * np.maximum(1, 600 / T) ** 4 * outside
     yield Rows("salt in steam", gap[:, 1] - gap[:, 0], sigma)
@@ -254,23 +250,22 @@ def _driesner(s: Series, folder: Path, number: int) -> Iterator[Rows]:
     yield densities(s, "critical density", T, p, x, rho @ masses, 2.5e-3)
     if number < 2:
         return
-    root = np.sqrt(rho)
-    scaled = np.eye(2) + s.local(T, rho, slopes=False).hessian * root[:, None] * root[..., None]
-    soft = np.linalg.eigh(scaled)[1][..., 0] * root
-    step = 0.01 / np.abs(soft / rho).max(1, keepdims=True)
-    below, here, above = (
-        np.sum(soft[..., None] * s.local(T, rho + k * step * soft).mu, 1) for k in (-1, 0, 1)
-    )
-    yield Rows("critical curvature", (above - below) / (2 * step), 2e-3)
-    yield Rows("critical skew", (above - 2 * here + below) / (0.01 * step), 1e-3)
+    curvature, cubic_form = softest_curvature(s, T, rho)
+    yield Rows("critical curvature", curvature, 2e-3)
+    yield Rows("critical skew", cubic_form, 1e-3)
 
     table = _annex(folder, "halite_liquidus").query("x_NaCl < 0.5 and T_K > 350")
     x = binary(table.x_NaCl.to_numpy())
-    h = _caloric(s, table.T_K.to_numpy(), table.p.to_numpy(), x)[0]
+    h = specific_caloric(s, table.T_K.to_numpy(), table.p.to_numpy(), x)[0]
     h, w = h - constant(h, table.h_J_per_kg.to_numpy()), x[:, 1] * masses[1] / (x @ masses)
     h, w = h[np.isfinite(h).all(1)], w[np.isfinite(h).all(1)]
     # The salt's enthalpy has another zero there, which is fitted out.
     yield Rows("enthalpy, Driesner", h - np.outer(w, w @ h) / (w @ w), 6e4 * w)
+
+    T, p, X = liquids("NaCl", 900, 1200, seed=22)
+    wanted, sigma = driesner_heat_capacity(T, p, X)
+    cp = specific_caloric(s, T, p, binary(X))[1]
+    yield Rows("heat capacity, Driesner", cp - constant(cp, wanted), sigma)
 
 
 def _like_halite_brine(s: Series, halite_brine: Series) -> Iterator[Rows]:
@@ -315,6 +310,19 @@ def _like_halite_brine(s: Series, halite_brine: Series) -> Iterator[Rows]:
         0.4 * np.abs(wanted[is_beyond]) + 1e-3,
     )
 
+    def capacity(series: Series, T: np.ndarray, p: np.ndarray, m: np.ndarray) -> np.ndarray:
+        per_kilogram = specific_caloric(series, T, p, brine(m))[1]
+        return per_kilogram * (1 + m * float(series.eos.molar_mass[1]))[:, None]  # of its water
+
+    known = _guides(salt)["heat_capacity"]
+    T0, p0, m0, cp = _columns(known[(known["T"] > 320) & (known[salt] > 0.5)], salt)
+    extra = np.mean((cp * (1 + m0 * mass) - capacity(halite_brine, T0, p0, charge * m0)[:, 0]) / m0)
+    T, p, x = liquids(salt, 600, 760, seed=23)
+    m = WATER * x / (1 - x)
+    linear, wanted = capacity(s, T, p, m), capacity(halite_brine, T, p, charge * m)[:, 0]
+    sigma = (20 + 30 * charge * m) * np.maximum(T / 450, 300 / T) ** 3 * (wanted / 4500) ** 2
+    yield Rows("heat capacity, like NaCl", linear - constant(linear, wanted + extra * m), sigma)
+
     # Nothing measured fixes how much of it steam holds: as much as of NaCl, or less if it is 2:1.
     T, m = random.uniform(280, 640, 300), random.uniform(0.5, 5, 300) / charge
     p = 0.75 * np.asarray(driesner.boiling_pressure(T))
@@ -334,12 +342,7 @@ def _supersaturated(s: Series, halite_brine: Series | None) -> Iterator[Rows]:
     T = 1 / random.uniform(1 / 650, 1 / 242, 700)
     lowest = 1.1 * np.asarray(driesner.highest_pressure(np.maximum(T, 373)))
     p = lowest + random.uniform(0, 1, 700) ** 3 * 6e8
-    *line, cap = MOST_SALT.get(salt, [0] * 5)
-    last = (
-        np.minimum(np.polyval(line[::-1], T / 1000), cap)
-        if halite_brine
-        else np.asarray(driesner.liquidus(np.maximum(T, 273), 1e7))
-    )
+    last = most_salt(salt, T)
     x = last + random.uniform(0.1, 1, 700) * (SALT_LIMITS[salt] - last)
     if halite_brine is None:
         # Its volume heads for that of a glass a tenth lighter than halite.
@@ -409,12 +412,14 @@ def fit_salt(eos: fj.Model, folder: Path, halite_brine: Series | None) -> Series
         yield from _supersaturated(s, halite_brine)
         yield from thin_fluids(s, halite_brine)
         yield stiffness(s, hot, packed)
+        if number > 0:
+            yield from plain_brines(s)
         if number > 1:
             yield stability.rows(s, is_stable)
             yield convexity(s, cool, squeezed, salty, stretch)
             yield one_brine(s)
 
-    spread = decaying(SALT_SERIES, 2.0, (1.3, 0.0, 0.0)).reshape(SALT_SERIES)
+    spread = decaying(SALT_SERIES, 4.0, (1.3, 0.0, 0.0)).reshape(SALT_SERIES)
     by_density, by_X = [8, 4, 2, 1, 0.5, 0.25, 10, 10], [1, 0.1, 0.3, 1, 2, 1.5, 0.8, 0.3]
     spread *= np.outer(by_density, by_X)
     if halite_brine is None:

@@ -66,6 +66,7 @@ _SOURCES = {
 _HEADER = {
     "format": 1,
     "model": "geofluid",
+    "revision": DEFINITION.revision,
     "summary": "Water, gases and salts in one equation, from freezing to 800 °C",
     "components": list(COMPONENTS),
     "default_components": ["H2O", "CO2", "NaCl"],
@@ -76,25 +77,25 @@ _HEADER = {
 }
 _CAVEATS = [
     {
-        "text": "As shipped, geofluid misses held-out solubilities of H2 by 19% on average.",
+        "text": "As shipped, geofluid misses held-out solubilities of H2 by 10% on average.",
         "quantities": ["solubility"],
         "x": {"H2O": [0.5, 1], "H2": [0, 1]},
     },
     {
-        "text": "As shipped, geofluid misses four held-out solubilities of N2 above 473 K by 25%.",
+        "text": "As shipped, geofluid misses four held-out solubilities of N2 above 473 K by 16%.",
         "quantities": ["solubility"],
         "x": {"H2O": [0.5, 1], "N2": [0, 1]},
         "T_K": [473.15, np.inf],
     },
     {
-        "text": "As shipped, geofluid misses held-out solubilities of H2S, to 31 MPa, by 15%.",
+        "text": "As shipped, geofluid misses held-out solubilities of H2S, to 31 MPa, by 10%.",
         "quantities": ["solubility"],
         "x": {"H2O": [0.5, 1], "H2S": [0, 1]},
         "T_K": [0, 423.15],
         "p_Pa": [1e7, np.inf],
     },
     {
-        "text": "As shipped, geofluid is up to 46% below held-out solubilities of CH4 above 600 K.",
+        "text": "As shipped, geofluid is up to 50% below held-out solubilities of CH4 above 600 K.",
         "quantities": ["solubility"],
         "x": {"H2O": [0.5, 1], "CH4": [0, 1]},
         "T_K": [600, np.inf],
@@ -104,6 +105,13 @@ _CAVEATS = [
         "quantities": ["density"],
         "x": {"CO2": [0.03, 1], "NaCl": [0.001, 1]},
         "T_K": [640, np.inf],
+    },
+    {
+        "text": "As shipped, geofluid has no usable heat capacity below 260 K above 200 MPa.",
+        "quantities": ["heat capacity"],
+        "x": {"H2O": [0.5, 1]},
+        "T_K": [0, 260],
+        "p_Pa": [2e8, np.inf],
     },
 ]
 

@@ -11,13 +11,20 @@ import pandas as pd
 from iapws._iapws import _Henry
 
 import feos_jax as fj
+from benchmarks.fits.geofluid import derived
 from benchmarks.fits.geofluid.brines import WATER, densities, fitted_rows
-from benchmarks.fits.geofluid.file import SALTS
-from benchmarks.fits.geofluid.linear import Rows, Series, constant, decaying, fit
+from benchmarks.fits.geofluid.file import RANGES, SALTS
+from benchmarks.fits.geofluid.linear import Rows, Series, constant, decaying, fit, measured
+from benchmarks.fits.geofluid.solutes import (
+    enthalpies_of_solution,
+    measured_solute,
+    plain_solute,
+    plain_solution,
+)
 from benchmarks.fits.geofluid.sources import with_shared_errors
 from benchmarks.fits.geofluid.stability import Stability, stiffness
 from feos_jax.inclusions import driesner
-from feos_jax.models.geofluid import GAS_SERIES, WATER_VOLUME
+from feos_jax.models.geofluid import DISSOLVED_SERIES, GAS_SERIES, WATER_VOLUME
 
 # K. Hotter than this, a gas mixes with water in all proportions up to 500 MPa.
 _MISCIBLE = {"CO2": 655.0, "H2S": 655.0, "CH4": 700.0, "N2": 740.0, "H2": 720.0}
@@ -73,6 +80,17 @@ def _rows_of(s: Series, folder: Path, kind: str) -> tuple[pd.DataFrame, list[np.
     return table, [table[name].to_numpy(float) for name in ("T", "p", salt, "value")]
 
 
+def _scarcity(table: pd.DataFrame) -> np.ndarray:
+    """A factor of σ, so that a gas's few hot rows hold their own against the guides."""
+    is_hot = (table["T"] > 475).to_numpy()
+    return np.where(is_hot, np.clip(np.sqrt(is_hot.sum() / 150), 0.35, 1.0), 1.0)
+
+
+def _campaigns(table: pd.DataFrame) -> np.ndarray:
+    """A publication's hot rows don't share the errors of its cool ones."""
+    return (table.source + np.where(table["T"] > 475, ", hot", "")).to_numpy()
+
+
 def _relative(distance: np.ndarray, contrast: np.ndarray) -> np.ndarray:
     """A distance from the tangent plane as a relative error. Phases that are alike give none."""
     return distance / np.where(contrast > 0.02, contrast + 0.03, np.nan)[:, None]
@@ -85,10 +103,23 @@ def solubility(
     water = _water_in_gas(s, T, p, liquid)
     gap = (liquid - s.potentials(T, p, _gas_root(s, T, p, water)))[:, :2]
     distance = water[:, None] * gap[:, 0] + (1 - water[:, None]) * gap[:, 1]
+    # The same error in the potential is a larger one in the amount, if the liquid is soft.
+    richer = s.at(T, p, x * [1, 1.01, 1], "liquid", slopes=False)
+    rise = np.clip((richer[:, 1, 0] - liquid[:, 1, 0]) / np.log(1.01), 0.3, 1.0)
+    return Rows(name, _relative(distance / rise[:, None], 1 - water - x[:, 1]), share)
+
+
+def _water_content(
+    s: Series, name: str, T: np.ndarray, p: np.ndarray, water: np.ndarray, share: np.ndarray
+) -> Rows:
+    gas = s.potentials(T, p, _gas_root(s, T, p, water))
+    x = mixture(_dissolved(s, T, p, 0 * T, gas))
+    gap = (s.at(T, p, x, "liquid") - gas)[:, :2]
+    distance = gap[:, 0] + (x[:, 1] / x[:, 0])[:, None] * gap[:, 1]
     return Rows(name, _relative(distance, 1 - water - x[:, 1]), share)
 
 
-def measured(s: Series, folder: Path) -> Iterator[Rows]:
+def measured_phases(s: Series, folder: Path) -> Iterator[Rows]:
     """A measured phase has the model's other phase on its tangent plane."""
     table, (T, p, salt, m) = _rows_of(s, folder, "gas_solubility")
     if len(table):
@@ -98,23 +129,52 @@ def measured(s: Series, folder: Path) -> Iterator[Rows]:
             T,
             p,
             mixture(m, salt),
-            (0.02 if s.name == "gas_series" else 0.01) * np.maximum(1, T / 450),
+            (0.015 * _scarcity(table) if s.name == "gas_series" else 0.01) * np.maximum(1, T / 450),
         )
-        yield with_shared_errors(rows, table.source.to_numpy(), bias=0.005)
+        # Few publications have any one brine, so their outliers are less easily dismissed.
+        options = (0.005, 1.0) if s.name == "gas_series" else (0.002, 0.25)
+        yield with_shared_errors(rows, _campaigns(table), *options)
 
-    table, (T, p, salt, water) = _rows_of(s, folder, "gas_water_content")
+    table, (T, p, _, water) = _rows_of(s, folder, "gas_water_content")
     # Over brines there is little but Hou 2013b, which every model finds 30 to 50% too dry.
     if len(table) and s.name == "gas_series":
-        gas = s.potentials(T, p, _gas_root(s, T, p, water))
-        x = mixture(_dissolved(s, T, p, salt, gas), salt)
-        gap = (s.at(T, p, x, "liquid") - gas)[:, :2]
-        distance = gap[:, 0] + (x[:, 1] / x[:, 0])[:, None] * gap[:, 1]
-        rows = Rows("water in the gas", _relative(distance, 1 - water - x[:, 1]), 0.04 + 0 * T)
+        rows = _water_content(s, "water in the gas", T, p, water, 0.03 + 0 * T)
         yield with_shared_errors(rows, table.source.to_numpy(), bias=0.01)
 
     table, (T, p, salt, density) = _rows_of(s, folder, "density")
     if len(table):
-        yield densities(s, "density", T, p, mixture(table.m_gas.to_numpy(), salt), density, 2e-4)
+        x = mixture(table.m_gas.to_numpy(), salt)
+        yield measured(densities(s, "density", T, p, x, density, 2e-4))
+
+
+def _hot_and_compressed(s: Series, folder: Path) -> Iterator[Rows]:
+    """Phase boundaries and volumes of water with one gas, which the common tables leave out."""
+
+    def read(name: str) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+        table = pd.read_csv(folder / "more" / f"{name}.csv")
+        return table, table.T_K.to_numpy(), 1e6 * table.p_MPa.to_numpy()
+
+    def volumes(name: str, T: np.ndarray, p: np.ndarray, x: np.ndarray, v: pd.Series) -> Rows:
+        return measured(densities(s, name, T, p, x, x @ masses / v.to_numpy(), 0.01))
+
+    gas, masses = s.eos.components[1], np.asarray(s.eos.molar_mass)
+    if gas == "N2":
+        table, T, p = read("n2_water_solvus_japas1985")
+        water, wet = table.x_H2O.to_numpy(), table.x_H2O.to_numpy() > 0.9
+        yield measured(solubility(s, "Japas, liquid", T[wet], p[wet], humid(water[wet]), 0.02))
+        yield measured(_water_content(s, "Japas, gas", T[~wet], p[~wet], water[~wet], 0.04))
+        yield volumes("Japas, saturated", T, p, humid(water), 1e-6 * table.v_cm3_mol)
+        table, T, p = read("n2_water_volume_japas1985")
+        yield volumes("Japas, 673 K", T, p, humid(table.x_H2O.to_numpy()), 1e-6 * table.v_cm3_mol)
+    elif gas == "CH4":
+        table, T, p = read("ch4_water_dew_fenghour1996")
+        water = table.y_H2O.to_numpy()
+        yield measured(_water_content(s, "Fenghour, dew", T, p, water, 0.03))
+        yield volumes("Fenghour, volume", T, p, humid(water), 1 / table.rho_mol_m3)
+    elif gas == "CO2":
+        table, T, p = read("co2_water_density_crovetto1991")
+        x = mixture(table.m_CO2.to_numpy())
+        yield measured(densities(s, "Crovetto", T, p, x, table.rho_kg_m3.to_numpy(), 0.004))
 
 
 def hot_volumes(s: Series) -> Rows:
@@ -123,7 +183,7 @@ def hot_volumes(s: Series) -> Rows:
     T, p = table.T_K.to_numpy(), 1e6 * table.p_MPa.to_numpy()
     x = table[["x_H2O", "x_CO2", "x_NaCl"]].to_numpy()
     density = x @ np.asarray(s.eos.molar_mass) / (1e-6 * table.v_measured_cm3_per_mol.to_numpy())
-    return densities(s, "Gehrig and Johnson", T, p, x, density, 0.006)
+    return measured(densities(s, "Gehrig and Johnson", T, p, x, density, 0.006))
 
 
 def _critical(s: Series, folder: Path) -> Iterator[Rows]:
@@ -133,7 +193,7 @@ def _critical(s: Series, folder: Path) -> Iterator[Rows]:
     T, p, m = table.T_K.to_numpy(), 1e6 * table.p_MPa.to_numpy(), table.m_gas_mol_per_kg.to_numpy()
     if len(table):
         below, here, above = (s.at(T, p, mixture(m * np.exp(k)))[:, 1] for k in (-0.05, 0, 0.05))
-        yield Rows("critical slope", (above - below) / 0.1, 0.003)
+        yield Rows("critical slope", (above - below) / 0.1, 0.002)
         yield Rows("critical curvature", (above - 2 * here + below) / 0.05**2, 0.15)
 
 
@@ -179,11 +239,31 @@ def _dilute(s: Series) -> Iterator[Rows]:
         s.at(T, p + k * 1e7, np.tile([1, 1e-9, 0], (len(T), 1)), "liquid")[:, 1] for k in (-1, 0, 1)
     )
     yield Rows("steady volume", low - 2 * middle + high, 0.002)
-    T, p = (a.ravel() for a in np.meshgrid(np.linspace(252, 290, 6), [1e6, 1e8, 3e8]))
-    low, middle, high = (
-        s.at(T + k * 8, p, np.tile([1, 1e-9, 0], (len(T), 1)), "liquid")[:, 1] for k in (-1, 0, 1)
+
+
+def _plain_wet_gas(s: Series) -> Iterator[Rows]:
+    """Water in a compressed gas is as in `multifluid`, and adds little to its cv.
+
+    That model's pair for H2 is a guess, so N2 stands in.
+    """
+    gas, random, count = s.eos.components[1], np.random.default_rng(3), 700
+    _, hottest, highest = 1.2 * np.array(RANGES[gas])
+    T = random.uniform(hottest**-0.5, 240**-0.5, count) ** -2
+    p = 1e6 + highest * random.uniform(0, 1, count) ** 2
+    dry = s.root(T, p, humid(0 * T + 1e-9))
+    guide = fj.model("multifluid", ["H2O", "N2" if gas == "H2" else gas])
+    ln_phi = np.asarray(fj.state(guide, T=T, p=p, x=[0.0, 1.0]).ln_phi)[:, 0]
+    mu, packing = s.potentials(T, p, dry)[:, 0], dry[:, 1] / s.eos.params["rhoc"][1]
+    wanted = ln_phi + np.log(1e-9 * p / (s.eos.gas_constant * T))
+    yield Rows("water, like multifluid", mu - constant(mu, wanted), 0.3 + 0.9 * np.asarray(packing))
+
+    water = np.minimum(0.03 * (T / 300) ** 5, 0.9) * random.uniform(0.05, 1, count)
+    rho = s.root(T, p, humid(water))
+    cv, own = (derived.residual_cv(s, T, densities) for densities in (rho, dry))
+    wanted = (1 - water) * own[:, 0] + 15 * water**2 * (650 / T) ** 2
+    yield Rows(
+        "plain cv of a wet gas", cv - constant(cv, wanted), 25 * water * np.maximum(450 / T, 1)
     )
-    yield Rows("smooth when supercooled", low - 2 * middle + high, 0.05)
 
 
 def _one_gap(s: Series) -> Rows:
@@ -198,7 +278,17 @@ def _one_gap(s: Series) -> Rows:
     mixing = (1 - x) * (inside[:, 0] - pure[0]) + x * (inside[:, 1] - pure[1])
     ideal = constant(mixing, (x * np.log(x) + (1 - x) * np.log1p(-x))[:, 0])
     ends = (1 - x) * (wet[:, 1] - pure[1] - trace) + x * (dry[:, 0] - pure[0] - trace)
-    return Rows("one gap", mixing - ideal - x * (1 - x) * ends, 0.04)
+    sigma = 0.04 if s.eos.components[1] == "CO2" else 0.1  # whose range reaches these pressures
+    return Rows("one gap", mixing - ideal - x * (1 - x) * ends, sigma)
+
+
+def _inside_the_gap(s: Series, guide: fj.Model) -> Iterator[Rows]:
+    """H2S mixes with water at low pressures, where `_one_gap` does not reach."""
+    random, count = np.random.default_rng(4), 500
+    T, x = random.uniform(380, 660, count), humid(1 - random.uniform(0.22, 0.9, count))
+    p = np.asarray(driesner.boiling_pressure(np.minimum(T, 640))) + random.uniform(5e6, 6e7, count)
+    _, fugacities = like_model(s, guide, T, p, x, trust=0.2)
+    yield fugacities._replace(name="inside the gap, like multifluid")
 
 
 def _one_weak_spot(s: Series) -> Rows:
@@ -228,10 +318,13 @@ def _outside_the_gap(s: Series, stability: Stability) -> np.ndarray:
     is_outside = (x < 0.6 * np.minimum(m / (m + WATER), 0.1)[:, None]) | (
         1 - x < 0.6 * np.minimum(water, 0.2)[:, None]
     )
+    if s.eos.components[1] == "H2S":  # its gap closes at so low a pressure that this guess fails
+        is_outside &= (T < 420)[:, None]
     return is_outside | (T > _MISCIBLE[s.eos.components[1]])[:, None]
 
 
-def fit_gas(eos: fj.Model, folder: Path) -> Series:
+def fit_gas(eos: fj.Model, folder: Path, like: Series | None) -> Series:
+    """CO2 first, with nothing that it is `like`; then each other gas with that result."""
     gas, random = eos.components[1], np.random.default_rng(0)
     guide, stability = fj.model("multifluid", ["H2O", gas]), _stability(gas)
     T, x = random.uniform(_MISCIBLE[gas], 1280, 600), humid(random.uniform(0.02, 0.98, 600))
@@ -248,15 +341,22 @@ def fit_gas(eos: fj.Model, folder: Path) -> Series:
         yield from like_model(s, guide, T, p, x, trust=1.0 if gas == "CO2" else 0.4)
         yield from _dilute(s)
         yield _one_gap(s)
+        yield from _inside_the_gap(s, guide) if gas == "H2S" else ()
         yield stiffness(s, any_T, packed)
         if number > 0:
-            yield from measured(s, folder)
+            yield from measured_phases(s, folder)
+            yield from _hot_and_compressed(s, folder)
+            yield from measured_solute(s, folder)
+            yield from enthalpies_of_solution(s, folder)
+            yield from plain_solute(s, like)
+            yield from plain_solution(s)
+            yield from _plain_wet_gas(s)
         if number > 2:
-            yield from _critical(s, folder)
+            yield from map(measured, _critical(s, folder))
             yield from [_one_weak_spot(s), hot_volumes(s)] if gas == "CO2" else []
-        # With H2S these bounds make the fit diverge.
-        if number > 3 and gas != "H2S":
+        if number > 3:
             yield stability.rows(s, _outside_the_gap(s, stability))._replace(sigma=0.3)
 
-    spread = decaying(GAS_SERIES, 60.0, (1.5, 1.5, 2.0))
-    return fit(Series(eos, "gas_series", (1,)), rows, 0 * spread, spread, rounds=8)
+    spread = decaying(GAS_SERIES, 100.0, (1.5, 1.5, 2.0))
+    spread = np.append(spread, decaying(DISSOLVED_SERIES, 3.0, (1.5, 1.5)))
+    return fit(Series(eos, "gas_series", (1,)), rows, 0 * spread, spread, rounds=10)

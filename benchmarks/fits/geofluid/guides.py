@@ -21,6 +21,8 @@ from pyrestoolbox.brine import brine_props
 from pytzer import debyehueckel, parameters
 from thermo import electrochem
 
+import feos_jax as fj
+
 from .measurements import ATMOSPHERE, COLUMNS, SALTS, lowest_pressure
 
 IONS = {
@@ -45,13 +47,14 @@ _SHARES = (0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0)
 
 
 def brine_guides(salt: str) -> dict[str, pd.DataFrame]:
-    """Densities, osmotic coefficients and heat capacities of one salt's brine, with `sigma`."""
+    """Tables of the properties of one salt's brine, by kind, with `sigma`."""
     parts = {
         "density": [_warm_density(salt), *_melinder(salt, "D", 0.002)],
         "osmotic_coefficient": [_warm_osmotic(salt), _cold_osmotic(salt)],
-        "heat_capacity": [_laliberte_heat_capacity(salt), *_melinder(salt, "C", 0.015)],
+        "heat_capacity": [laliberte_heat_capacity(salt), *_melinder(salt, "C", 0.01)],
+        "expansivity": _melinder(salt, "expansivity", 0.0, 2e-5),
     }
-    return {kind: pd.concat(frames, ignore_index=True) for kind, frames in parts.items()}
+    return {kind: pd.concat(frames, ignore_index=True) for kind, frames in parts.items() if frames}
 
 
 def speciate(
@@ -186,11 +189,17 @@ _DENSITY_DATABASE = dict.fromkeys(SALTS, "pitzer.dat") | {"Na2SO4": "phreeqc.dat
 _DENSITY_SIGMA = {"NaCl": 0.007, "KCl": 0.007, "CaCl2": 0.014, "MgCl2": 0.015, "Na2SO4": 0.006}
 
 
-def _laliberte_heat_capacity(salt: str) -> pd.DataFrame:
-    """Laliberté's apparent heat capacity of the salt, with IAPWS-95's water."""
+def laliberte_heat_capacity(salt: str) -> pd.DataFrame:
+    """Laliberté's apparent heat capacity of the salt, with IAPWS-95's water.
+
+    For CaCl2 and Na2SO4 it is extrapolated below 25 °C. There CaCl2's meets Melinder's to 1%.
+    """
     fit = electrochem.Laliberte_data.loc[CAS[salt]]
-    temperatures = np.linspace(fit["Min T.2"], fit["Max T.2"], 20) + 273.15
-    rows = _grid(salt, temperatures, (), fit["Max w.2"] / (1 - fit["Max w.2"]) / MOLAR_MASS[salt])
+    temperatures = np.linspace(0, fit["Max T.2"], 24) + 273.15
+    strongest = fit["Max w.2"] / (1 - fit["Max w.2"]) / MOLAR_MASS[salt]
+    molalities = (*_DILUTE, *(share * strongest for share in _SHARES))
+    lowest = zip(temperatures, lowest_pressure(temperatures), strict=True)
+    rows = _rows(salt, [(T, p, m) for T, p in lowest for m in molalities])
     w = _mass_fraction(salt, rows[salt])
     terms = [fit[f"a{i}"] for i in range(1, 7)]
     value = [
@@ -198,12 +207,41 @@ def _laliberte_heat_capacity(salt: str) -> pd.DataFrame:
         + w_i * electrochem.Laliberte_heat_capacity_i(T, 1 - w_i, *terms)
         for T, p, w_i in zip(rows["T"], rows["p"], w, strict=True)
     ]
-    per_mass = 200 if salt in ("CaCl2", "Na2SO4") else 60
-    sigma = (1 + per_mass * w) * (1 + ((rows["T"] - 313) / 70) ** 2)
+    per_mass = 50 if salt in ("CaCl2", "Na2SO4") else 30
+    sigma = (2 + per_mass * np.minimum(w, 0.15)) * (1 + ((rows["T"] - 313) / 110) ** 2)
     return _guide(rows, value, sigma, "Laliberté 2009, through thermo")
 
 
-def _melinder(salt: str, output: str, share: float) -> list[pd.DataFrame]:
+def driesner_heat_capacity(
+    T: np.ndarray, p: np.ndarray, X: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """cp of H2O-NaCl in J/(kg K) and its σ, by Driesner 2007, through xThermo.
+
+    A brine has the specific enthalpy of water at q1 + q2 t, with t in °C and P in bar. Where that
+    water is supercooled or near its critical point, its anomalies are not the brine's.
+    """
+    P = p / 1e5
+    q10, q11 = 47.9048 - 9.36994e-3 * P + 6.51059e-6 * P**2, -32.1724 + 0.0621255 * P
+    q21, q22 = -1.69513 - 4.52781e-4 * P - 6.04279e-8 * P**2, 0.0612567 + 1.88082e-5 * P
+    q20 = 1 - q21 * np.sqrt(q22)
+    q23 = 0.241022 + 3.45087e-5 * P - 4.28356e-9 * P**2 - q20 - q21 * np.sqrt(1 + q22)
+    q1 = q10 + q11 * (1 - X) - (q10 + q11) * (1 - X) ** 2
+    q2 = q20 + q21 * np.sqrt(X + q22) + q23 * X
+    water = fj.state(fj.model("multifluid", ["H2O"]), T=273.15 + q1 + q2 * (T - 273.15), p=p)
+    cp = np.asarray(water.cp) * WATER_MOLALITY
+    sigma = (
+        q2 * cp * (0.004 + 0.15 * X) * np.maximum(cp / 4500, 1) ** 3 * np.maximum(T / 600, 1) ** 3
+    )
+    return np.where((T > 400) | (p > 5e7) & (T > 290), q2 * cp, np.nan), sigma
+
+
+def _of_coolprop(output: str, T: float, name: str) -> float:
+    if output == "expansivity":  # which it does not offer for these fluids
+        return np.log(_of_coolprop("D", T, name) / _of_coolprop("D", T + 0.01, name)) / 0.01
+    return PropsSI(output, "T", T, "P", ATMOSPHERE, name)
+
+
+def _melinder(salt: str, output: str, share: float, floor: float = 0.0) -> list[pd.DataFrame]:
     """A property of brine below 0 °C and above its freezing point, for the salts that have it."""
     fluids = {"NaCl": ("MNA", 0.23), "CaCl2": ("MCA", 0.30), "MgCl2": ("MMG", 0.21)}
     if salt not in fluids:
@@ -214,8 +252,8 @@ def _melinder(salt: str, output: str, share: float) -> list[pd.DataFrame]:
         name = f"INCOMP::{fluid}[{w}]"
         for T in np.arange(270.0, max(244, PropsSI("T_freeze", name)), -5):
             points.append((T, ATMOSPHERE, w / (1 - w) / MOLAR_MASS[salt]))
-            values.append(PropsSI(output, "T", T, "P", ATMOSPHERE, name))
-    sigma = share * np.array(values)
+            values.append(_of_coolprop(output, T, name))
+    sigma = floor + share * np.array(values)
     return [_guide(_rows(salt, points), values, sigma, "Melinder 2010, through CoolProp")]
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 
 import feos_jax as fj
 from feos_jax.compiler.batching import pointwise
@@ -28,6 +29,23 @@ class Rows(NamedTuple):
     linear: np.ndarray
     sigma: Any
     is_bound: bool = False
+    is_measured: bool = False
+
+
+def measured(rows: Rows) -> Rows:
+    """All other rows are guides or bounds, which are no independent evidence."""
+    return rows._replace(is_measured=True)
+
+
+class Information(NamedTuple):
+    """The normal matrices of a fit's last step, for the coefficients over their prior `spread`.
+
+    The prior itself adds the identity.
+    """
+
+    spread: np.ndarray
+    measured: np.ndarray
+    guides: np.ndarray
 
 
 def constant(linear: np.ndarray, values: Any) -> np.ndarray:
@@ -50,13 +68,16 @@ def _local(model: fj.Model, T: jax.Array, rho: jax.Array) -> tuple[jax.Array, ..
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))
-def _slopes(mixture: Any, name: str, index: Any, params: Any, T: Any, rho: Any) -> jax.Array:
+def _slopes(mixture: Any, names: Any, index: Any, params: Any, T: Any, rho: Any) -> jax.Array:
+    start, split = ravel_pytree([params[name][index] for name in names])
+
     def at_point(T: jax.Array, rho: jax.Array) -> jax.Array:
         def energy(coefficients: jax.Array, rho: jax.Array) -> jax.Array:
-            own = params | {name: params[name].at[index].set(coefficients)}
+            parts = zip(names, split(coefficients), strict=True)
+            own = params | {name: params[name].at[index].set(part) for name, part in parts}
             return mixture.fitted(own, T, 1.0, mixture.amounts(own, rho))
 
-        value, mu = value_and_jacobian(partial(jax.grad(energy), params[name][index]), rho)
+        value, mu = value_and_jacobian(partial(jax.grad(energy), start), rho)
         return jnp.vstack([mu.T, mu @ rho - value])
 
     return jax.vmap(at_point)(T, rho)
@@ -77,14 +98,27 @@ class Series:
     eos: fj.Model
     name: str
     index: tuple[int, ...]
+    information: Information | None = None  # once it is fitted
+
+    @property
+    def key(self) -> str:
+        return ",".join(self.eos.components[k] for k in self.index)
+
+    @property
+    def parts(self) -> dict[str, np.ndarray]:
+        """By parameter: the one that is named, and any that is fitted together with it."""
+        names = (self.name, *_FITTED_WITH.get(self.name, ()))
+        return {name: np.asarray(self.eos.params[name][self.index]) for name in names}
 
     @property
     def coefficients(self) -> np.ndarray:
-        return np.asarray(self.eos.params[self.name][self.index])
+        return np.concatenate(list(self.parts.values()))
 
     def with_coefficients(self, coefficients: np.ndarray) -> "Series":
-        element = f"{self.name}[{','.join(self.eos.components[k] for k in self.index)}]"
-        return replace(self, eos=self.eos.with_params(**{element: coefficients}))
+        ends = np.cumsum([len(part) for part in self.parts.values()])[:-1]
+        parts = zip(self.parts, np.split(coefficients, ends), strict=True)
+        changes = {f"{name}[{self.key}]": part for name, part in parts}
+        return replace(self, eos=self.eos.with_params(**changes))
 
     def root(self, T: Any, p: Any, x: np.ndarray, phase: Any = "stable") -> np.ndarray:
         """The component densities."""
@@ -125,7 +159,7 @@ class Series:
         mixture = replace(self.eos.equation.helmholtz, dry=None)  # so that all gases share code
         used = {k: self.eos.params[k] for k in (*_SERIES, *_AMOUNTS)}
         rows = np.resize(np.arange(len(T)), (-(-len(T) // _CHUNK), _CHUNK))
-        parts = [_slopes(mixture, self.name, self.index, used, T[k], rho[k]) for k in rows]
+        parts = [_slopes(mixture, tuple(self.parts), self.index, used, T[k], rho[k]) for k in rows]
         blank = np.zeros((0, rho.shape[1] + 1, len(self.coefficients)))
         return np.concatenate([blank, *parts])[: len(T)]
 
@@ -150,13 +184,15 @@ class Series:
         return self.potentials(T, p, self.root(T, p, x, phase), slopes)
 
 
-_SERIES = ("gas_series", "salt_series", "salt_mixing", "salting_out")
+_SERIES = ("gas_series", "dissolved_series", "salt_series", "salting_out")
+_SERIES += ("salt_mixing", "salt_mixing_volume")
+_FITTED_WITH = {"gas_series": ("dissolved_series",)}
 _AMOUNTS = ("is_water", "salt_volume", "ions", "ion_charge", "rhoc")
 
 
 def _stacked(groups: Iterable[Rows], width: int, is_robust: bool) -> np.ndarray:
     weighted = [np.zeros((0, width))]
-    for _, linear, sigma, is_bound in groups:
+    for _, linear, sigma, is_bound, _ in groups:
         scaled = linear / np.reshape(sigma, (-1, 1))
         scaled = scaled[np.isfinite(scaled).all(1)]
         if is_robust and not is_bound:  # Huber's loss, as a lone outlier may be a misprint
@@ -177,18 +213,18 @@ def _step(
     every = np.vstack([equal, np.column_stack([offset / spread, np.eye(len(spread))])])
     normal, step = every.T @ every, np.append(1.0, np.zeros(len(spread)))
 
-    def loss(step: np.ndarray) -> float:
-        return step @ normal @ step + np.sum(np.minimum(bounds @ step, 0) ** 2)
+    def loss(step: np.ndarray, margins: np.ndarray) -> float:
+        return step @ normal @ step + np.sum(np.minimum(margins, 0) ** 2)
 
+    margins = bounds @ step
     for _ in range(25):
-        broken = bounds[bounds @ step < 0]
+        broken = bounds[margins < 0]
         whole = normal + broken.T @ broken
         target = np.append(1.0, -np.linalg.solve(whole[1:, 1:], whole[1:, 0]))
-        before, step = (
-            loss(step),
-            min((step + (target - step) * 0.5**k for k in range(10)), key=loss),
-        )
-        if loss(step) > before * (1 - 1e-5):
+        before, change = loss(step, margins), bounds @ (target - step)
+        trials = ((step + (target - step) * t, margins + change * t) for t in 0.5 ** np.arange(10))
+        step, margins = min(trials, key=lambda trial: loss(*trial))
+        if loss(step, margins) > before * (1 - 1e-5):
             break
     return step[1:] * spread
 
@@ -203,12 +239,13 @@ def fit(
     """Reweighted Gauss-Newton steps. Each round asks `rows` anew, with the round's number."""
     for number in range(rounds):
         groups = list(rows(series, number))
-        step = _step(groups, series.coefficients - prior, spread, is_robust=number > 1)
+        freedom = min(1.0, 0.25 * (number + 1))  # the first rows are far from linear
+        step = _step(groups, series.coefficients - prior, freedom * spread, is_robust=number > 1)
         series = series.with_coefficients(
             series.coefficients + step * (1.0 if number < rounds - 2 else 0.6)
         )
     print(*series.eos.components)
-    for name, linear, sigma, is_bound in groups:
+    for name, linear, sigma, is_bound, _ in groups:
         scaled = (linear[:, 0] + 0.6 * linear[:, 1:] @ step) / sigma
         sizes = np.abs(np.minimum(scaled, 0) if is_bound else scaled)
         if len(sizes):
@@ -217,7 +254,16 @@ def fit(
                 f"mean {np.nanmean(sizes):.2f} σ",
                 flush=True,
             )
-    return series
+    return replace(series, information=_information(groups, spread))
+
+
+def _information(groups: list[Rows], spread: np.ndarray) -> Information:
+    def normal(is_measured: bool) -> np.ndarray:
+        own = (g for g in groups if not g.is_bound and g.is_measured == is_measured)
+        slopes = _stacked(own, len(spread) + 1, is_robust=True)[:, 1:] * spread
+        return slopes.T @ slopes
+
+    return Information(spread, normal(True), normal(False))
 
 
 def decaying(shape: tuple[int, ...], first: float, rates: tuple[float, ...]) -> np.ndarray:

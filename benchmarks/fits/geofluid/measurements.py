@@ -146,6 +146,36 @@ def load(folder: str | Path, kind: str, reserved: bool = False) -> pd.DataFrame:
     return _without_duplicates(rows)
 
 
+def solute_properties(folder: str | Path, kind: str) -> pd.DataFrame:
+    """Rows of `gas`, T, p, the salts and a `value` for a dissolved gas. None is held out.
+
+    A "volume" is in cm³/mol, a "heat capacity" in J/(mol K) and an "enthalpy of solution" in J/mol.
+    """
+
+    def read(name: str, column: str) -> pd.DataFrame:
+        raw = pd.read_csv(Path(folder, "more", f"{name}.csv")).rename(columns={"species": "gas"})
+        p = 1e6 * raw["p_MPa"] if "p_MPa" in raw else ATMOSPHERE
+        return raw.assign(T=raw["T_K"], p=p, value=raw[column])
+
+    if kind == "volume":
+        others = read("gas_partial_volume", "v_cm3_mol").query("p_MPa < 1")  # the rest are repeats
+        parts = [read("aqueous_gas_apparent_volume", "V_cm3_per_mol"), others]
+    elif kind == "heat capacity":
+        parts = [read("aqueous_gas_apparent_heat_capacity", "cp_J_per_mol_K")]
+    else:
+        methane = read("ch4_enthalpy_of_solution_1984", "minus_dH_kJ_mol")
+        methane = methane.assign(gas="CH4", value=-1e3 * methane["value"])
+        parts = [load(folder, "enthalpy_of_solution"), methane]
+    return pd.concat(parts, ignore_index=True).reindex(columns=COLUMNS).fillna(0.0)
+
+
+def mixed_brine_densities(folder: str | Path) -> pd.DataFrame:
+    """In the layout of `load`. None is held out."""
+    raw = pd.read_csv(Path(folder, "more", "mixed_brine_density_phreeqc3.csv"))
+    rows = raw.assign(T=raw["T_K"], p=1e6 * raw["p_MPa"], value=raw["rho_kg_m3"], gas="")
+    return rows.reindex(columns=[*COLUMNS, "source"], fill_value=0.0).assign(held_out=False)
+
+
 def lowest_pressure(T: np.ndarray) -> np.ndarray:
     """One atmosphere or water's vapour pressure, whichever is higher, in Pa."""
     return np.array([max(ATMOSPHERE, iapws95_Psat(min(t, iapws95_Tc))) for t in T])

@@ -14,11 +14,12 @@ from benchmarks.fits.geofluid.gases import (
     hot_volumes,
     humid,
     like_model,
-    measured,
+    measured_phases,
     mixture,
     solubility,
 )
-from benchmarks.fits.geofluid.linear import Rows, Series, constant, decaying, fit
+from benchmarks.fits.geofluid.linear import Rows, Series, constant, decaying, fit, measured
+from benchmarks.fits.geofluid.solutes import enthalpies_of_solution, plain_in_brine
 from feos_jax.inclusions import driesner
 from feos_jax.models.geofluid import SALTING_OUT
 
@@ -93,7 +94,7 @@ def _hot_brines(s: Series, folder: Path) -> Iterator[Rows]:
     # The percentages are taken to be of the whole liquid.
     masses, share = np.asarray(s.eos.molar_mass), table.CO2_wt_pct.to_numpy() / 100
     m = share / (1 - share) * (1 + salt * masses[2]) / masses[1]
-    yield solubility(s, "Takenouchi and Kennedy", T, p, mixture(m, salt), 0.08)
+    yield measured(solubility(s, "Takenouchi and Kennedy", T, p, mixture(m, salt), 0.08))
 
     yield hot_volumes(s)
 
@@ -194,7 +195,9 @@ def fit_salting_out(eos: fj.Model, folder: Path, known: dict[tuple[str, str], Se
         yield from guides(s)
         yield _no_salty_gas(s)
         if number > 0:
-            yield from measured(s, folder)
+            yield from measured_phases(s, folder)
+            yield from enthalpies_of_solution(s, folder)
+            yield from plain_in_brine(s)
         if number > 1 and gas == "CO2":
             yield _no_third_fluid(s, watched)
 

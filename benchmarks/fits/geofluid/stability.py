@@ -75,6 +75,21 @@ def convexity(
     return Rows("convex liquid", linear, 1.0 + 0.3 * np.maximum(-linear[:, 0], 0), is_bound=True)
 
 
+def softest_curvature(series: Series, T: np.ndarray, rho: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The second and third derivatives of A/RT along the lowest eigenvector of its Hessian.
+
+    The Hessian is scaled to be the identity in an ideal gas.
+    """
+    root = np.sqrt(rho)
+    hessian = series.local(T, rho, slopes=False).hessian * root[:, None] * root[..., None]
+    soft = np.linalg.eigh(np.eye(rho.shape[1]) + np.nan_to_num(hessian))[1][..., 0] * root
+    step = 0.01 / np.abs(soft / rho).max(1, keepdims=True)
+    below, here, above = (
+        np.sum(soft[..., None] * series.local(T, rho + k * step * soft).mu, 1) for k in (-1, 0, 1)
+    )
+    return (above - below) / (2 * step), (above - 2 * here + below) / (0.01 * step)
+
+
 def one_brine(series: Series) -> Rows:
     """A hot brine is far from splitting in two, or a gas would bring that on."""
     random, count, step = np.random.default_rng(10), 1500, 0.01

@@ -21,6 +21,10 @@ _INDEX_SIGMA = 1e-3  # about 0.15 K
 _GUESTS = COMPONENTS[1:4]
 # How far a guest may stray from Munck's: ln C at 280 K in each of the four cages, B in K, and w.
 _SPREAD = np.array([0.5, 0.5, 0.5, 0.5, 150.0, 1.0])
+# Two guests that prefer different cages stabilize each other. Pure gases say little of that, so
+# the difference follows these ratios at 280 K, of Jäger, Vinš and Span through TREND 5.0.
+_PREFERENCES = {"CO2": 1.712292e-5 / 5.761323e-7, "CH4": 6.028178e-6 / 6.180753e-7}
+_PREFERENCE_SIGMA = 0.02
 
 
 def measurements(folder: Path) -> pd.DataFrame:
@@ -78,6 +82,12 @@ def _moved(changes: np.ndarray) -> Values:
     return values
 
 
+def _preference(values: Values, gas: str) -> float:
+    """ln of a guest's Langmuir constant in the large cage of structure I over that in the small."""
+    ln_A, B = values[f"solid_cages_I_{gas}"][:4].reshape(2, 2).T
+    return float(np.diff(ln_A + B / 280)[0])
+
+
 def fit_guests(folder: Path) -> Values:
     """At a melting point the saturation index is zero. Of the pure gases, only N2 forms II."""
     measured = measurements(folder).query("not held_out").assign(sigma=_INDEX_SIGMA)
@@ -94,6 +104,8 @@ def fit_guests(folder: Path) -> Values:
         refitted = replace(fluid, model=eos.with_params(**_moved(changes)))
         I, II = (np.asarray(fj.saturation_index(refitted, f"clathrate-{k}")) for k in ("I", "II"))
         doubt = np.abs(favours_I) * np.minimum(favours_I * (I - II) - 3 * _INDEX_SIGMA, 0.0)
-        return np.concatenate([np.maximum(I, II) / sigma, doubt / _INDEX_SIGMA, changes])
+        cages = [_preference(_moved(changes), gas) - np.log(r) for gas, r in _PREFERENCES.items()]
+        misfit = np.maximum(I, II) / sigma, doubt / _INDEX_SIGMA, np.diff(cages) / _PREFERENCE_SIGMA
+        return np.concatenate([*misfit, changes])
 
     return _moved(least_squares(residuals, np.zeros(3 * len(_SPREAD)), loss="soft_l1").x)

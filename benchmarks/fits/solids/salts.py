@@ -1,6 +1,7 @@
 """The solid salts, from the potentials of geofluid's saturated brines. The fit is linear."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 
 import jax
@@ -25,7 +26,7 @@ _FORMULAS = {
     "antarcticite": ("CaCl2", 6),
 }
 _VOLUMES = {"hydrohalite": 57.96, "sylvite": 37.52, "antarcticite": 128.12}  # cm³/mol; frezchem.dat
-EUTECTIC = 251.95  # K, of ice and hydrohalite
+EUTECTIC, _PERITECTIC = 251.95, 273.25  # K, of hydrohalite with ice and with halite
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray | float]  # slopes, values, uncertainty
 
@@ -42,9 +43,13 @@ def _heat_capacity(c: jax.Array, T: jax.Array, p: jax.Array) -> jax.Array:
     return -T * jax.grad(jax.grad(_gibbs, 1), 1)(c, T, p)
 
 
+@cache
+def _compiled_slopes(quantity: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+    return jax.jit(jax.vmap(jax.grad(quantity), (None, 0, 0)))
+
+
 def _slopes(quantity: Callable[..., jax.Array], T: np.ndarray, p: np.ndarray | float) -> np.ndarray:
-    slopes = jax.jit(jax.vmap(jax.grad(quantity), (None, 0, 0)))
-    return np.asarray(slopes(np.zeros(_COUNT), T, p + 0 * T))
+    return np.asarray(_compiled_slopes(quantity)(np.zeros(_COUNT), T, p + 0 * T))
 
 
 def measured_solubility(folder: Path, solid: str) -> pd.DataFrame:
@@ -97,6 +102,13 @@ def _freezing_brine(T: float) -> float:
     return float(np.interp(0.0, fj.saturation_index(brine, "ice"), m))
 
 
+def _peritectic_brine(folder: Path) -> float:
+    """The molality of NaCl that our own halite leaves."""
+    m = np.linspace(5.9, 6.3, 13)
+    slopes, potential, _ = _saturated("halite", 0 * m + _PERITECTIC, 0 * m + ATMOSPHERE, m, 1.0)
+    return float(np.interp(0.0, potential - slopes @ fit_salt("halite", folder), m))
+
+
 def warm_solubility(folder: Path, solid: str, closest: float = 0.002) -> pd.DataFrame:
     """Of halite or sylvite, with the `share` within which each molality is known.
 
@@ -111,12 +123,15 @@ def warm_solubility(folder: Path, solid: str, closest: float = 0.002) -> pd.Data
 def _solubility(solid: str, folder: Path) -> Iterator[Rows]:
     if solid in ("halite", "sylvite"):
         # Near 573 K Driesner's liquidus departs from the measurements, which go first.
-        yield _saturated(solid, *warm_solubility(folder, solid, closest=0.0005).to_numpy().T)
+        yield _saturated(solid, *warm_solubility(folder, solid, closest=0.00035).to_numpy().T)
     T = np.linspace(*{"antarcticite": (245, 283), "sylvite": (255, 280)}.get(solid, (250, 274)), 8)
     yield _saturated(solid, T, 0 * T + ATMOSPHERE, _cold_solubility(solid, T), 0.01)
     if solid == "hydrohalite":
-        T, p = np.array([EUTECTIC]), np.array([ATMOSPHERE])
-        yield _saturated(solid, T, p, np.array([_freezing_brine(EUTECTIC)]), 2e-4)
+        T, m = (
+            np.array([EUTECTIC, _PERITECTIC]),
+            [_freezing_brine(EUTECTIC), _peritectic_brine(folder)],
+        )
+        yield _saturated(solid, T, 0 * T + ATMOSPHERE, np.array(m), 2e-4)
 
 
 def _own_properties(solid: str) -> Iterator[Rows]:
@@ -134,7 +149,7 @@ def _own_properties(solid: str) -> Iterator[Rows]:
     T, p = (a.ravel() for a in np.meshgrid(T[::3], [1e5, 2e8, 5e8]))
     v = 1e6 * MOLAR_MASS["NaCl"] / np.asarray(driesner.halite_density(T, p))
     v *= _VOLUMES[solid] / np.interp(298.15, T[p == 1e5], v[p == 1e5]) if solid in _VOLUMES else 1
-    yield _slopes(_volume, T, p), v, (0.004 if solid == "halite" else 1e-4) * v
+    yield _slopes(_volume, T, p), v, 1e-4 * v
 
 
 def _least_squares(groups: list[Rows]) -> np.ndarray:
@@ -150,14 +165,12 @@ def own_gibbs(solid: str, T: np.ndarray, p: np.ndarray) -> np.ndarray:
     return _slopes(_gibbs, T, p) @ [*sublimation, *_least_squares(list(_own_properties(solid)))[2:]]
 
 
-def _halite_in_the_room() -> Iterator[Rows]:
-    """These are well known, and its closely fitted solubility must not bend them."""
+def _halite_in_the_room() -> Rows:
+    """Its heat capacity is well known, and its closely fitted solubility must not bend that."""
     T, cp = np.array([298.15]), np.array([CRC_standard_data.Cps[CAS["NaCl"]]])
-    v = 1e6 * MOLAR_MASS["NaCl"] / np.asarray(driesner.halite_density(T, ATMOSPHERE))
-    yield _slopes(_heat_capacity, T, 0.0), cp, 1e-3 * cp
-    yield _slopes(_volume, T, ATMOSPHERE), v, 2e-4 * v
+    return _slopes(_heat_capacity, T, 0.0), cp, 1e-3 * cp
 
 
 def fit_salt(solid: str, folder: Path) -> np.ndarray:
-    known = _halite_in_the_room() if solid == "halite" else ()
+    known = [_halite_in_the_room()] if solid == "halite" else []
     return _least_squares([*_solubility(solid, folder), *_own_properties(solid), *known])

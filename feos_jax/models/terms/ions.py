@@ -13,27 +13,37 @@ _LITRE = 1e-3  # m³
 _PITZER_B, _STRONGEST_ATTRACTION = 1.2, 3.5  # (L/mol)^½
 
 
-def dissociation(salts: Array, ions: Array, ln_K: Array, V: Array) -> tuple[Array, Array]:
-    """A/RT of letting ion pairs split, and the share of them that do.
+def _x_log_x(x: Array) -> Array:
+    return x * jnp.log(jnp.where(x > 0, x, 1.0))
+
+
+def dissociation(concentration: Array, formula: Array, ln_K: Array) -> tuple[Array, Array]:
+    """For each salt alone: A/RT of letting a mole of its pairs split, and the share that do.
 
     It is the minimum over that share, which mass action gives in closed form for a 1:1 salt. Other
-    salts and mixtures take the same function of their mean gain on splitting. Where all split, the
-    ions mix ideally, whichever salts they came from.
+    salts take the same function of their gain on splitting.
 
     Args:
-        salts, ions: Amounts, all positive.
+        concentration: In mol/m³, all positive.
+        formula: How many ions of each kind (last axis) each salt gives.
         ln_K: Of each salt's dissociation, with concentrations in mol/L.
     """
-
-    def ideal_gas(amounts: Array) -> Array:
-        return jnp.sum(amounts * (jnp.log(amounts * (_LITRE / V)) - 1))
-
-    total = jnp.sum(salts)
-    gain = (ideal_gas(salts) + salts @ ln_K - ideal_gas(ions)) / total
+    ideal_gas = jnp.log(concentration * _LITRE) - 1
+    gain = ln_K - (jnp.sum(formula, 1) - 1) * ideal_gas - jnp.sum(_x_log_x(formula), 1)
     q = jnp.exp((gain - 1) / 2) / 2
     ln_paired = -2 * jnp.log1p(q + q * q / (1 + jnp.sqrt(1 + q * q)))
     split = 2 * q / (q + jnp.sqrt(1 + q * q))
-    return total * (ln_paired - split), split
+    return ln_paired - split, split
+
+
+def common_ions(salts: Array, alone: Array, formula: Array) -> Array:
+    """A/RT of mixing brines of one salt each as ions, less that of mixing them as pairs.
+
+    Before they mix, the brines have the concentrations of the amounts `alone` in the whole volume.
+    """
+    ions = salts @ formula
+    of_ions = jnp.sum(ions * jnp.log(ions)) - salts @ jnp.sum(_x_log_x(formula), 1)
+    return of_ions - salts @ ((jnp.sum(formula, 1) - 1) * jnp.log(alone) + jnp.log(salts))
 
 
 def permittivity(coefficients: Array, T: Array, d: Array) -> Array:
@@ -42,13 +52,13 @@ def permittivity(coefficients: Array, T: Array, d: Array) -> Array:
     return 1 + d * jnp.exp(at_temperature(coefficients, PERMITTIVITY, T) @ bounded)
 
 
-def debye_huckel(strength: Array, charge: Array, epsilon: Array, T: Array, V: Array) -> Array:
-    """Pitzer's form, for the amount ½ Σ n z² of free ions, and `charge` of it for each salt.
+def debye_huckel(strength: Array, charge: Array, epsilon: Array, T: Array) -> Array:
+    """Pitzer's form: A/RT for each mole of ½ Σ n z², at an ionic strength in mol/m³.
 
-    The slope levels off in thin, hot water, where ions would pair rather than attract more.
+    `charge` is a salt's ½ Σ ν z². The slope levels off in thin, hot water, where ions would pair
+    rather than attract more.
     """
     length = BJERRUM / (epsilon * T)
     slope = math.sqrt(2 * math.pi * AVOGADRO / _LITRE) / 3 * length * jnp.sqrt(length)
-    slope /= jnp.sqrt(jnp.sqrt(1 + (slope * charge / _STRONGEST_ATTRACTION) ** 4))
-    screening = jnp.log1p(_PITZER_B * jnp.sqrt(strength * _LITRE / V + 1e-100))
-    return -4 * slope / _PITZER_B * strength * screening
+    slope = slope / jnp.sqrt(jnp.sqrt(1 + (slope * charge / _STRONGEST_ATTRACTION) ** 4))
+    return -4 * slope / _PITZER_B * jnp.log1p(_PITZER_B * jnp.sqrt(strength * _LITRE + 1e-100))
