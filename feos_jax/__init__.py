@@ -6,6 +6,7 @@ from types import ModuleType
 import jax
 
 from feos_jax import chemistry, inclusions, trace
+from feos_jax.auditing import Audit, audit
 from feos_jax.chemistry import Water, speciate
 from feos_jax.compiler.devices import spread
 from feos_jax.equilibrium.cells import Cells, flash_cells
@@ -16,6 +17,7 @@ from feos_jax.equilibrium.melting import melting_point
 from feos_jax.equilibrium.result import Equilibrium, Homogenization, Mode
 from feos_jax.equilibrium.saturation import bubble_point, dew_point, homogenization, saturation
 from feos_jax.equilibrium.solid_result import SolidEquilibrium
+from feos_jax.equilibrium.solubility import SaturatedBrine, solubility
 from feos_jax.equilibrium.spinodal import spinodal
 from feos_jax.fitting import Fit, data, fit
 from feos_jax.io.eclipse import export_eclipse
@@ -41,6 +43,7 @@ from feos_jax.version import __version__ as __version__
 jax.config.update("jax_enable_x64", True)
 
 __all__ = [
+    "Audit",
     "Cells",
     "Equilibrium",
     "FeosWarning",
@@ -49,6 +52,7 @@ __all__ = [
     "Mode",
     "Model",
     "ModelInfo",
+    "SaturatedBrine",
     "Solid",
     "SolidEquilibrium",
     "SolidState",
@@ -56,6 +60,7 @@ __all__ = [
     "Status",
     "VolumeRoots",
     "Water",
+    "audit",
     "available_models",
     "available_solids",
     "bubble_point",
@@ -86,6 +91,7 @@ __all__ = [
     "saturation",
     "saturation_index",
     "solid_state",
+    "solubility",
     "speciate",
     "spinodal",
     "spinodal_determinant",

@@ -17,6 +17,7 @@ class Status(IntEnum):
     NO_CRITICAL_POINT = 8
     NO_SPINODAL = 9
     DRIED_OUT = 10
+    UNSTABLE = 11
 
     @property
     def label(self) -> str:
@@ -40,6 +41,7 @@ _REASONS = {
     Status.TOO_MANY_PHASES: "more than three fluid phases coexist",
     Status.NO_CRITICAL_POINT: "the fluid has no critical point",
     Status.DRIED_OUT: "the brine would hold more salt than the model allows",
+    Status.UNSTABLE: "a further phase would form, such as a condensate of the gas",
     Status.NO_SPINODAL: "the fluid has no limit of stability at these conditions",
 }
 

@@ -48,6 +48,7 @@ COMPARISONS = [
     *product(CASES, SEARCHES, [FEW]),
     *product([BRINE], ["critical_point", "gradient of flash(T, p)", "bubble_point(T)"], [FEW]),
     *product(["geofluid"], ["flash(T, p)", "flash(T, p) with solids"], [FEW]),
+    (BRINE, "solubility", FEW),
     ("multifluid", "state(T, p)", FEW),
 ]
 # One of each family of solvers. The rest are long.
@@ -56,7 +57,7 @@ IN_CI = {
     ("pr", "flash(p, h)"),
     ("pr", "bubble_point(T)"),
     ("pr", "critical_point"),
-    (BRINE, "spinodal(T)"),
+    (BRINE, "solubility"),
     ("geofluid", "flash(T, p) with solids"),
 }
 

@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,34 +10,46 @@ import numpy as np
 import feos_jax as fj
 from benchmarks.fits.geofluid.file import GASES, SALTS
 from benchmarks.sweeps.flash_sweep import Tally, judge_flashes
+from feos_jax.auditing.sampling import Kinds
 from feos_jax.inclusions import driesner
 from feos_jax.models.geofluid import lowest_brine_pressure
 
 SYSTEMS = [*(f"CO2-{salt}" for salt in SALTS), *(f"{gas}-NaCl" for gas in GASES[1:])]
+MIXED = ["NaCl-KCl-CaCl2-MgCl2", "CO2-CH4-NaCl-CaCl2", "N2-H2S-KCl-Na2SO4"]
 _CONDENSES_BELOW = {"CO2": 315.0, "H2S": 390.0}  # K; wet, a little above their critical points
 
 
-def _most_salt(eos: fj.Model, T: np.ndarray) -> np.ndarray:
-    *line, cap = np.asarray(eos.params["max_fraction"][2])
-    return np.minimum(np.polynomial.polynomial.polyval(T / 1000, line), cap)
+def _most_salt(eos: fj.Model, T: np.ndarray, salts: np.ndarray) -> np.ndarray:
+    """The mole fraction in the strongest brine in range that has these shares of the salts."""
+    *line, cap = np.asarray(eos.params["max_fraction"]).T
+    most = np.minimum(np.polynomial.polynomial.polyval(T / 1000, line).T, cap)
+    return 1 / np.linalg.norm(salts / most, axis=1)
 
 
 def draw(eos: fj.Model, random: np.random.Generator, count: int) -> np.ndarray:
     """Rows of T, p and z over the system's range. A tenth lack the gas, and a tenth the salt."""
-    coldest, hottest, highest = np.asarray(eos.params["wet_limit"]).T
+    kinds, (coldest, hottest, highest) = Kinds.of(eos), np.asarray(eos.params["wet_limit"]).T
     T = random.uniform(coldest.max(), hottest.min(), count)
-    salt = _most_salt(eos, T) * random.random(count) ** 2 * (random.random(count) > 0.1)
-    gas = random.random(count) ** 3 * (random.random(count) > 0.1)
+    salinity = random.random(count) ** 2 * (random.random(count) > 0.1)
+    gas = random.random(count) ** 3 * (random.random(count) > 0.1) * kinds.gases.any()
     lowest = np.clip(lowest_brine_pressure(jnp.asarray(T)) / (1 - gas), 1e5, highest.min())
     p = np.exp(random.uniform(np.log(lowest), np.log(highest.min())))
-    return np.column_stack([T, p, (1 - gas) * (1 - salt), gas, (1 - gas) * salt])
+    weights = random.exponential(size=(count, len(eos.components))) ** 2 + 1e-6
+    gases, salts = (
+        weights * k / np.maximum(weights @ k, 1e-9)[:, None] for k in (kinds.gases, kinds.salts)
+    )
+    salt = (salinity * _most_salt(eos, T, salts))[:, None]
+    brine = (1 - salt) * kinds.water + salt * salts
+    return np.column_stack([T, p, (1 - gas[:, None]) * brine + gas[:, None] * gases])
 
 
 def _keeps_its_brine(eos: fj.Model, T: np.ndarray, p: np.ndarray, z: np.ndarray) -> np.ndarray:
     """Whether the feed's other water would condense on the strongest brine that is in range."""
-    x = _most_salt(eos, T)[:, None]
-    brine = np.hstack([1 - x, 0 * x, x])
-    rest = np.maximum(z - z[:, 2:] / x * brine, 0.0) * [1, 1, 0]
+    kinds = Kinds.of(eos)
+    salt = (z @ kinds.salts)[:, None]
+    x = _most_salt(eos, T, z * kinds.salts / salt)[:, None]
+    brine = (1 - x) * kinds.water + x * z * kinds.salts / salt
+    rest = np.maximum(z - salt / x * brine, 0.0) * ~kinds.salts
     liquid, gas = fj.state(eos, T=T, p=p, x=brine, phase="liquid"), fj.state(eos, T=T, p=p, x=rest)
     is_wetter = np.asarray(gas.fugacity)[:, 0] > np.asarray(liquid.fugacity)[:, 0]
     return is_wetter & np.asarray(liquid.is_liquid)
@@ -46,37 +59,31 @@ def judge(eos: fj.Model, states: np.ndarray) -> Tally:
     tally, (T, p), z = judge_flashes(eos, states), states[:, :2].T, states[:, 2:]
     eq = fj.flash(eos, T=T, p=p, z=z)
     # Only a gas that can condense makes a third fluid. A compressed brine alone never splits.
-    has_third = (np.asarray(eq.n_phases) == 3) & (T > _CONDENSES_BELOW.get(eos.components[1], 0.0))
+    condenses_below = max(_CONDENSES_BELOW.get(name, 0.0) for name in eos.components)
+    has_third = (np.asarray(eq.n_phases) == 3) & (T > condenses_below)
     is_compressed = (T < 640) & (
         p > 1.02 * np.asarray(driesner.boiling_pressure(np.maximum(T, 300)))
     )
-    has_two_brines = (z[:, 1] == 0) & is_compressed & (np.asarray(eq.n_phases) > 1)
-    tally.wrong["a phase that nature lacks"] = (has_third | has_two_brines) & np.asarray(
-        eq.in_range
-    )
+    has_two_brines = (z @ Kinds.of(eos).gases == 0) & is_compressed & (np.asarray(eq.n_phases) > 1)
+    is_false = (has_third | has_two_brines) & np.asarray(eq.in_range)
     is_dry = np.asarray(eq.status) == fj.Status.DRIED_OUT
     is_dry[is_dry] = _keeps_its_brine(eos, T[is_dry], p[is_dry], z[is_dry])
-    return Tally(
-        tally.call,
-        tally.inputs,
-        tally.wrong,
-        tally.unsolved | is_dry,
-        tally.remarks,
-    )
+    wrong = tally.wrong | {"a phase that nature lacks": is_false}
+    return replace(tally, wrong=wrong, unsolved=tally.unsolved | is_dry)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--systems", nargs="+", choices=SYSTEMS, default=SYSTEMS)
+    parser.add_argument("--systems", nargs="+", choices=SYSTEMS + MIXED, default=SYSTEMS + MIXED)
     parser.add_argument(
-        "--states", type=int, default=20_000, help="five times as many for CO2-NaCl"
+        "--states", type=int, default=20_000, help="five times that for CO2-NaCl, a fourth if mixed"
     )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", fj.FeosWarning)
     passed = True
     for name in arguments.systems:
         eos = fj.model("geofluid", ["H2O", *name.split("-")])
-        count = arguments.states * (5 if name == SYSTEMS[0] else 1)
+        count = int(arguments.states * (5 if name == SYSTEMS[0] else 0.25 if name in MIXED else 1))
         tally = judge(eos, draw(eos, np.random.default_rng(0), count))
         print(f"{name}, {tally}", flush=True)
         passed &= not tally.any_wrong.any() and tally.unsolved.mean() <= 1e-4

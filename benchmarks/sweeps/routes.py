@@ -107,6 +107,12 @@ def _with_solids(s: States) -> list[Any]:
     return [*_numbers(found), *found.solids.values()]
 
 
+def _solubility(s: States) -> list[Any]:
+    _, gas, salt = s.eos.components
+    found = fj.solubility(s.eos, **s.given("T", "p"), gas=gas, salts={salt: s.z[:, 2]})
+    return [found.status, found.brine.x, found.gas.x, found.brine.v, found.gas.v]
+
+
 def _at_fraction(s: States) -> list[Any]:
     return _numbers(fj.flash(s.eos, z=s.z, vapor_fraction=0.005, **s.given("T")))
 
@@ -124,6 +130,7 @@ SOLVERS: dict[str, Callable[[States], list[Any]]] = {
     "flash_cells, which is flash(u, v)": _cells,
     "bubble_point(T)": _point(fj.bubble_point, "x", "T"),
     "flash(T, vapor_fraction), with dew_point(T)": _at_fraction,
+    "solubility": _solubility,
     "homogenization": _point(fj.homogenization, "z", "v"),
     "spinodal(T)": _point(fj.spinodal, "x", "T", phase="liquid"),
     "spinodal(v)": _point(fj.spinodal, "x", "v"),
@@ -169,6 +176,8 @@ def main() -> None:
     for name, solver in product(arguments.models, arguments.solvers):
         box = BOXES[name]
         if SOLVERS[solver] is _with_solids and not fj.available_solids(fj.model(name, box.amounts)):
+            continue
+        if SOLVERS[solver] is _solubility and not {"H2O", "CO2"} <= box.amounts.keys():
             continue
         # jaxlib crashes in a process that has compiled some thirty solvers.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:

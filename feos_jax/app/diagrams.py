@@ -16,6 +16,7 @@ from feos_jax.app.fields import Fluid
 from feos_jax.inclusions import Inclusions
 from feos_jax.jobs.inclusions import Report
 from feos_jax.jobs.source import as_input_error
+from feos_jax.plot.canvas import Canvas
 from feos_jax.plot.pressure_temperature import Plane
 from feos_jax.plot.triangle import CORNERS
 from feos_jax.plot.wording import mixture, scales, volume
@@ -90,6 +91,24 @@ def _activity(ax: Axes, fluid: Fluid, point: Point) -> Position:
     return np.full(2, np.asarray(phase.x)[1]), np.asarray(phase.activity)
 
 
+def _solubility(ax: Axes, fluid: Fluid, point: Point) -> Position:
+    """Up to twice the pressure of the result, which is the saturated brine."""
+    assert fluid.saturate
+    p = float(point.p) * np.linspace(0.01, 2, 200)
+    found = fluid.saturate(T=float(point.T), p=p)
+    canvas = Canvas(ax, _megapascals.label, "Dissolved gas (mol/kg)")
+    for k, (name, m) in enumerate(found.molality.items()):
+        with canvas.coloured_as(name):
+            canvas.draw(
+                "saturation curve", _megapascals(p), np.asarray(m), np.asarray(found.in_range)
+            )
+            columns = {"curve": np.full(len(p), k), "p_Pa": p, "m_mol_per_kg": np.asarray(m)}
+            canvas.record("solubility", columns)
+    canvas.finish(f"Solubility at {_celsius(float(point.T)):.4g} °C, {fluid.eos.name}")
+    own = fluid.saturate(**fluid.given).molality.values()
+    return np.full(len(own), _megapascals(float(point.p))), np.array(list(own))
+
+
 KINDS = {
     "pT": Kind("p–T, with the isochore", _isopleth),
     "px": Kind("p–x at this temperature", _px, 2),
@@ -97,11 +116,14 @@ KINDS = {
     "ternary": Kind("Ternary section", _ternary, 3),
     "isochore": Kind("Isochore of one phase", _isochore, needs_equilibria=False),
     "activity": Kind("Activities of one phase", _activity, 2, needs_equilibria=False),
+    "solubility": Kind("Solubility against pressure", _solubility, components=0),
 }
 
 
 def offered(fluid: Fluid, preferred: str) -> list[str]:
     """The kinds that can be drawn for this result, the preferred one first."""
+    if fluid.saturate:
+        return ["solubility"]
     eos = fluid.eos
     traceable = np.all(eos.is_volatile) and not eos.info.equilibrium_warning
     names = [

@@ -1,8 +1,9 @@
 """From what was typed to a model and SI values, read as the command line reads them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,8 +21,9 @@ from feos_jax.io.headers import (
 )
 from feos_jax.io.numbers import parse_number, split_number
 from feos_jax.io.table import ReadOptions
+from feos_jax.jobs import solubility
 from feos_jax.jobs.request import Request, amount_cell, amount_texts
-from feos_jax.jobs.source import open_source
+from feos_jax.jobs.source import Source, open_source
 
 MAX_CHARACTERS = 300
 
@@ -40,6 +42,7 @@ FIELDS = {
     "h": Field("Enthalpy", ("-5 kJ/mol", "2000 J/mol"), (ENTHALPY,)),
     "s": Field("Entropy", ("-40 J/(mol K)", "0.01 kJ/mol/K"), (ENTROPY,)),
     "vapor_fraction": Field("Vapour fraction, of the moles", ("0.5", "50 %"), (VAPOR_FRACTION,)),
+    "gas": Field("Dry gas", ("CO2", "CO2=0.9, CH4=0.1"), ()),
 }
 
 
@@ -57,6 +60,7 @@ class Fluid:
     x: np.ndarray
     given: dict[str, float]
     notes: list[str]
+    saturate: Callable[..., fj.SaturatedBrine] | None = None  # with the gas field, at T and p
 
 
 def chosen(form: Mapping[str, str], field: str, choices: Sequence[str]) -> str:
@@ -78,12 +82,33 @@ def read_fluid(form: Mapping[str, str], names: Sequence[str]) -> Fluid:
         if faults := rows.faults.messages.get(0):
             raise InputError(faults[0])
     x, given = states.x[0], {}
+    if "gas" in names:
+        return _brine_and_gas(form, source, x, [name for name in names if name != "gas"])
     for name in names:
         quantity, value = read_value(name, FIELDS[name], typed(form, name))
         given[name] = (
             x @ np.asarray(source.eos.molar_mass) / value if quantity is DENSITY else value
         )
     return Fluid(source.eos, x, given, source.reader.notes)
+
+
+def _brine_and_gas(
+    form: Mapping[str, str], source: Source, x: np.ndarray, names: Sequence[str]
+) -> Fluid:
+    """Whatever of the gas the composition holds is replaced by what dissolves."""
+    with blaming("gas"):
+        if not (text := typed(form, "gas").rstrip(",; ")):
+            raise InputError("give the dry gas, such as CO2 or CO2=0.9, CH4=0.1")
+        gas = solubility.read_gas([text], source.request.model)
+    components, notes = source.eos.components, list(source.reader.notes)
+    brine = [name for name in components if name not in gas]
+    if ignored := [name for name in components if name in gas]:
+        notes.append(f"The composition's {', '.join(ignored)} was left out: it is what is sought.")
+    with blaming("x"):
+        eos = solubility.with_gas(source.request.model, brine, gas)
+    kept = x[[components.index(name) for name in brine]]
+    given = {name: read_value(name, FIELDS[name], typed(form, name))[1] for name in names}
+    return Fluid(eos, kept, given, notes, partial(solubility.saturate, eos, brine, kept, gas))
 
 
 def read_value(name: str, field: Field, text: str) -> tuple[Quantity, float]:

@@ -1,4 +1,4 @@
-"""The fifteen procedures of LonerW (Bakker 2009, Geofluids 9, 63-74), and transport properties."""
+"""The fifteen procedures of LonerW (Bakker 2009, Geofluids 9, 63), transport and solubility."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -153,6 +153,22 @@ def _flash(fluid: Fluid, each: tuple[str, ...] = ()) -> Answer:
     return replace(answer, notes=notes, warnings=warnings)
 
 
+def _solubility(fluid: Fluid) -> Answer:
+    assert fluid.saturate
+    found = fluid.saturate(**fluid.given)
+    if found.status == fj.Status.NO_SATURATION:
+        raise InputError("no result: here the brine boils, or mixes with the gas")
+    _solved(found.brine)
+    leading = [
+        Row(f"Dissolved {name}", [number(m)], "mol/kg") for name, m in found.molality.items()
+    ]
+    leading.append(Row("Water in the gas", [number(100 * float(found.water_content))], "mol%"))
+    details = table({"Brine": found.brine, "Gas": found.gas}, "v", "density", "x", "fugacity")
+    point = replace(found.brine, in_range=found.in_range)
+    note = "Molalities are for a kilogram of the brine's water. No solid was allowed to form."
+    return Answer(point, leading, [details], caveats_of(found, []), [note])
+
+
 def _limit(state: fj.State) -> Answer:
     details = table({"Fluid": _solved(state)}, *_STATE, "Z", "x")
     return Answer(state, headline(state, "T", "p", "v"), [details])
@@ -234,6 +250,12 @@ PROCEDURES = {
             "dew-p": Way("Pressure: dew point", ("p",), _dew),
         },
         diagram="px",
+    ),
+    "solubility": Procedure(
+        "Gas solubility",
+        _BOUNDARIES,
+        {"Tp": Way(_PAIRS["Tp"], ("gas", "T", "p"), _solubility)},
+        diagram="solubility",
     ),
     "spinodal": Procedure(
         "Spinodal",

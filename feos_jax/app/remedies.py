@@ -2,7 +2,12 @@
 
 from feos_jax.io.remedies import Remedies
 
-_FIELDS = {"x": "Composition", "column": "the table of columns", "sheet": "a worksheet"}
+_FIELDS = {
+    "x": "Composition",
+    "gas": "Dry gas",
+    "column": "the table of columns",
+    "sheet": "a worksheet",
+}
 
 PAGE = Remedies(
     option=lambda name: _FIELDS.get(name, name),

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from feos_jax.cli.app import serve
+from feos_jax.cli.audit import audit
 from feos_jax.cli.cache import enable_compilation_cache
 from feos_jax.cli.check import check
 from feos_jax.cli.critical import critical
@@ -22,6 +23,7 @@ from feos_jax.cli.inclusions import interpret_sheet
 from feos_jax.cli.models import models
 from feos_jax.cli.props import props
 from feos_jax.cli.saturation import saturation
+from feos_jax.cli.solubility import solubility
 from feos_jax.cli.speciate import speciate
 from feos_jax.cli.spinodal import spinodal
 from feos_jax.cli.table import table
@@ -38,10 +40,11 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (props, flash, saturation, spinodal, critical, table, fit, models):
+for command in (props, flash, solubility, saturation, spinodal, critical, table, fit, models):
     app.command()(guarded(command if command in (table, models) else spreadable(command)))
 app.command("inclusions")(guarded(interpret_sheet))
 app.command()(guarded(speciate))
+app.command()(guarded(audit))
 app.command()(guarded(check))
 app.command("app")(guarded(serve))
 for figure in FIGURES:

@@ -13,12 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from feos_jax.compiler.arrays import without_derivatives
 from feos_jax.compiler.batching import bound, pointwise
 from feos_jax.equilibrium.critical import critical_point
 from feos_jax.equilibrium.flash import flash
 from feos_jax.equilibrium.melting import melting_point
+from feos_jax.equilibrium.saturated_liquid import Conditions, Solution, restate, saturate
 from feos_jax.equilibrium.saturation import Branch, bubble_point, dew_point
-from feos_jax.fitting import saturated
 from feos_jax.fitting.data_set import Amounts, DataSet, Directions, Options, by_name, with_arrays
 from feos_jax.models.model import Model
 from feos_jax.parameters.components import molar_mass
@@ -162,13 +163,14 @@ class _Saturated(DataSet):
             raise ValueError(f"solvent must give the liquid's amounts by name, without {gas}")
         super().__init__(measured, {**liquid, gas: 0.0}, given, **options)
 
-    def _argument(self, eos: Model, conditions: saturated.Conditions) -> np.ndarray:
+    def _argument(self, eos: Model, conditions: Conditions) -> np.ndarray:
         """The last argument of `_formula`, for each row."""
         raise NotImplementedError
 
     def _at_solutions(self, function: Callable[..., Any], eos: Model) -> Any:
         conditions = self._conditions(eos)
-        points = saturated.locate(eos, conditions), conditions, self._argument(eos, conditions)
+        found = pointwise(saturate, (len(self),), without_derivatives(eos.unlabelled()), conditions)
+        points = found, conditions, self._argument(eos, conditions)
         return pointwise(function, (len(self),), eos.unlabelled(), *points)
 
     def _predict(self, eos: Model) -> Array:
@@ -182,21 +184,24 @@ class _Saturated(DataSet):
             for name, d in directions.items()
         )
 
-    def _conditions(self, eos: Model) -> saturated.Conditions:
+    def _conditions(self, eos: Model) -> Conditions:
         solvent = self._spread(eos, self.columns["x"])
         gas = self._marked(eos, (self.components or ())[-1])
-        return saturated.Conditions(self.columns["T"], self.columns["p"], solvent, gas)
+        fields: list[Any] = [self.columns["T"], self.columns["p"], solvent + gas, gas > 0]
+        return Conditions(*fields)
 
     def _marked(self, eos: Model, component: str) -> np.ndarray:
         return np.tile(np.equal(eos.components, component) * 1.0, (len(self), 1))
 
 
-def _solubility(
-    eos: Model, unknowns: Array, conditions: saturated.Conditions, kilograms: Array
-) -> Array:
-    """The molality, or the mole fraction if no `kilograms` of water are given."""
-    ratio = saturated.dissolved(eos, unknowns, conditions)
-    return ratio / jnp.where(kilograms > 0, kilograms, 1 + ratio)
+def _solubility(eos: Model, found: Solution, given: Conditions, kilograms: Array) -> Array:
+    """The molality, or the mole fraction if no `kilograms` of water in a mole are given."""
+    x = jnp.sum(restate(eos, found, given).liquid.point.x * given.is_gas)
+    return x / jnp.where(kilograms > 0, kilograms * (1 - x), 1.0)
+
+
+def _in_gas(eos: Model, found: Solution, given: Conditions, marked: Array) -> Array:
+    return jnp.sum(restate(eos, found, given).gas.point.x * marked)
 
 
 class Solubility(_Saturated):
@@ -235,9 +240,9 @@ class Solubility(_Saturated):
         else:
             self._require("measured", self.measured, self.measured < 1, "below 1")
 
-    def _argument(self, eos: Model, conditions: saturated.Conditions) -> np.ndarray:
+    def _argument(self, eos: Model, conditions: Conditions) -> np.ndarray:
         water = np.equal(eos.components, "H2O") * np.asarray(eos.molar_mass) * self._is_molal
-        return conditions.solvent @ water
+        return conditions.amounts @ water
 
 
 class GasComposition(_Saturated):
@@ -247,7 +252,7 @@ class GasComposition(_Saturated):
     """
 
     quantity = "gas composition"
-    _formula = staticmethod(saturated.in_gas)
+    _formula = staticmethod(_in_gas)
 
     def __init__(
         self,
@@ -266,7 +271,7 @@ class GasComposition(_Saturated):
         check_choice("component", self._component, self.components or ())
         self._require("measured", self.measured, self.measured <= 1, "at most 1")
 
-    def _argument(self, eos: Model, conditions: saturated.Conditions) -> np.ndarray:
+    def _argument(self, eos: Model, conditions: Conditions) -> np.ndarray:
         return self._marked(eos, self._component)
 
 

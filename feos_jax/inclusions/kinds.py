@@ -9,6 +9,7 @@ from feos_jax.compiler.arrays import as_array, namespace
 from feos_jax.equilibrium.critical import critical_point
 from feos_jax.equilibrium.result import Mode
 from feos_jax.equilibrium.saturation import bubble_point, dew_point, homogenization, saturation
+from feos_jax.equilibrium.solubility import solubility
 from feos_jax.inclusions import correlations, driesner
 from feos_jax.inclusions.cases import HOT_BRINE, VOLATILES, Case, Values
 from feos_jax.inclusions.correlations import ZERO_CELSIUS, salt_fraction, table
@@ -18,7 +19,6 @@ from feos_jax.inclusions.roots import root
 from feos_jax.models import Model, model, model_info
 from feos_jax.parameters.components import molar_mass
 from feos_jax.properties.density import Phase
-from feos_jax.properties.state import state
 
 GASES = ("CO2", "CH4", "N2")
 TERNARY = ("H2O", "CO2", "NaCl")
@@ -340,19 +340,11 @@ def bulk(case: Case, m: Values, choices: Choices, log: Log) -> tuple[Fluid, Equa
 
 
 def _dissolved_co2(T: Any, p: Any, X: Any) -> Any:
-    """Moles of CO2 in one mole of brine, beside pure CO2."""
+    """Moles of CO2 in one mole of brine."""
     eos = model("electrolyte-pr", TERNARY)
-
-    def fugacity(T: Any, p: Any, X: Any, n: Any, brine: float, phase: Phase) -> Any:
-        x = amounts(eos, {"H2O": brine * (1 - X), "CO2": n, "NaCl": brine * X})
-        return as_array(state(eos, T=T, p=p, x=x, phase=phase).fugacity)[:, 1]
-
-    pure = fugacity(T, p, X, 1 + 0 * X, 0.0, "stable")
-    return root(
-        lambda n, T, p, X, pure: fugacity(T, p, X, n, 1.0, "liquid") / pure - 1,
-        *(np.full(np.shape(X), end) for end in (1e-4, 0.06)),
-        *(T, p, X, pure),
-    )
+    molality = X / (1 - X) / float(eos.molar_mass[0])
+    x = as_array(solubility(eos, T=T, p=p, gas="CO2", salts={"NaCl": molality}).brine.x)[:, 1]
+    return x / (1 - x)
 
 
 def aqueous_carbonic(case: Case, m: Values, choices: Choices, log: Log) -> tuple[Fluid, Equation]:

@@ -10,7 +10,7 @@ from feos_jax.io.errors import Faults, InputError
 from feos_jax.io.headers import Amount, Basis
 from feos_jax.io.limits import MAX_COMPONENTS
 from feos_jax.io.remedies import option, remedies
-from feos_jax.parameters.components import canonical_name, known_components, molar_mass
+from feos_jax.parameters.components import canonical_name, is_salt, known_components, molar_mass
 
 WATER = "H2O"
 SUM_TOLERANCE = 0.01 + 1e-9  # three thirds, each rounded to 0.33, still pass
@@ -98,7 +98,7 @@ class Composition:
                 "with either wt% or molality"
             )
         # Gases that fall short of 1 may well be a slip; a salt needs a solvent.
-        has_salt = any(re.search(r"(Cl\d?|SO4)$", component) for component in named)
+        has_salt = any(map(is_salt, named))
         if balance is None and WATER not in named and (in_water or has_salt):
             balance = WATER
             self.notes.append("H2O makes up the rest of the composition.")

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax.typing import ArrayLike
 
-from feos_jax.equilibrium.flash import flash
+from feos_jax.equilibrium.solubility import solubility
 from feos_jax.io.errors import InputError
 from feos_jax.io.exporting import axis, composition, remarks, require_solved, write_text
 from feos_jax.models.model import Model
 from feos_jax.parameters.pure import formula
 from feos_jax.properties.arguments import warn
+from feos_jax.properties.composition import to_molality
 from feos_jax.properties.density import Phase
 from feos_jax.properties.state import State, state
 from feos_jax.properties.transport.fluid import correlations
@@ -21,8 +22,6 @@ from feos_jax.status import Status
 
 SURFACE_T, SURFACE_P = 288.71, 101325.0  # the simulators' default, 15.56 °C and 1 atm
 _MOST_PRESSURES = 500  # PVTO grows with their square
-_FIRST_GAS, _BUBBLE = 0.15, 0.01  # mol beside a mole of brine
-_MOST_FLASHES = 30
 _BAR, _CENTIPOISE = 1e5, 1e-3
 
 
@@ -50,29 +49,19 @@ def _viscosity(found: State) -> np.ndarray:
 
 
 def _dissolved(fluids: _Fluids, p: np.ndarray) -> np.ndarray:
-    """Moles of gas that saturate a mole of the brine.
-
-    A gas takes up water, which leaves a saltier brine. So the flash is repeated, each time on the
-    given brine with what last dissolved, beside a small bubble of the last gas.
-    """
+    """Moles of gas that saturate a mole of the brine."""
     model, T, brine, gas = fluids
-    rows, last = np.arange(len(p)), np.full(len(p), np.inf)
-    z = np.tile(brine + _FIRST_GAS * gas, (len(p), 1))
-    for _ in range(_MOST_FLASHES):
-        eq = flash(model, T=T, p=p, z=z)
-        require_solved("the brine with its gas", eq.status, T, p)
-        if np.any(alone := np.asarray(eq.n_phases) < 2):
-            raise InputError(
-                f"at {p[alone][0] / _BAR:.6g} bar the brine and the gas are one phase: "
-                "the brine boils, or the two mix"
-            )
-        x = np.asarray(eq.phases.x)  # a compressed gas may be the denser
-        liquid, bubble = (x[rows, f(x[..., fluids.water], 1)] for f in (np.argmax, np.argmin))
-        dissolved = liquid @ gas / (1 - liquid @ gas)
-        if np.allclose(dissolved, last, rtol=1e-8, atol=0):
-            return dissolved
-        z, last = brine + dissolved[:, None] * gas + _BUBBLE * bubble, dissolved
-    raise InputError(f"the gas-saturated brine was not found: {Status.NOT_CONVERGED.reason}")
+    salts = dict(zip(model.components, np.asarray(to_molality(model, brine)), strict=True))
+    salts = {name: m for name, m in salts.items() if m and name != "H2O"}
+    found = solubility(model, T=T, p=p, gas=model.components[gas.argmax()], salts=salts)
+    if np.any(alone := np.asarray(found.status) == Status.NO_SATURATION):
+        raise InputError(
+            f"at {p[alone][0] / _BAR:.6g} bar the brine and the gas are one phase: "
+            "the brine boils, or the two mix"
+        )
+    require_solved("the brine with its gas", found.status, T, p)
+    x = np.asarray(found.brine.x) @ gas
+    return x / (1 - x)
 
 
 def _row(*numbers: Any) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from feos_jax.equilibrium.result import Equilibrium
+from feos_jax.equilibrium.solubility import SaturatedBrine, warn_of_solubility
 from feos_jax.parameters.caveats import EQUILIBRIUM
 from feos_jax.properties.caveats import collected_caveats, warn_of_caveats
 from feos_jax.properties.state import State
@@ -12,8 +13,13 @@ from feos_jax.properties.transport.fluid import QUANTITIES
 from feos_jax.properties.transport.phase import transport, warn_of_verdicts
 
 
-def caveats_of(result: State | Equilibrium, shown: Collection[str]) -> list[str]:
+def caveats_of(result: State | Equilibrium | SaturatedBrine, shown: Collection[str]) -> list[str]:
     """The caveats that hold for these properties, in any phase of any point that was solved."""
+    if isinstance(result, SaturatedBrine):
+        with collected_caveats() as texts:
+            warn_of_solubility(result.brine.model, result.brine._point, result.gas._point)
+        texts += [*caveats_of(result.brine, shown), *caveats_of(result.gas, shown)]
+        return list(dict.fromkeys(texts))
     if isinstance(result, State):
         phases, count, exists = result, None, np.asarray(result.ok)
     else:

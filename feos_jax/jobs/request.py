@@ -46,21 +46,21 @@ def amount_texts(options: list[str] | None) -> list[str]:
     return [part for text in options or () for part in re.split(before_a_name, text)]
 
 
-def amount_cell(text: str) -> tuple[str, str]:
+def amount_cell(text: str, given_as: str = "x") -> tuple[str, str]:
     """The header and the cell that an amount such as NaCl=2m stands for."""
     name, equals, value = (part.strip() for part in text.partition("="))
     parts = split_number(value) if equals else ("1", "")
     if parts and parts[1] == "M":
         raise InputError(
-            f"{option('x')}: M in {text!r} is mol per litre, which is not converted; "
+            f"{option(given_as)}: M in {text!r} is mol per litre, which is not converted; "
             "for mol per kg of water, write m"
         )
     if not parts or not amount_unit(parts[1] or "x"):
         raise InputError(
-            f"{option('x')}: write {text!r} like CO2=0.1, CO2=10mol%, NaCl=10wt% or NaCl=2m"
+            f"{option(given_as)}: write {text!r} like CO2=0.1, CO2=10mol%, NaCl=10wt% or NaCl=2m"
         )
     if not canonical_name(name):
         known = ", ".join(known_components())
-        raise InputError(f"{option('x')}: {name!r} is not one of {known}")
+        raise InputError(f"{option(given_as)}: {name!r} is not one of {known}")
     number, unit = parts
     return {"": f"x_{name}", "m": f"m_{name}"}.get(unit, f"{name}_{unit}"), number

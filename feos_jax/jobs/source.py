@@ -10,7 +10,7 @@ from feos_jax.io.errors import InputError
 from feos_jax.io.headers import Quantity
 from feos_jax.io.reading import open_table
 from feos_jax.io.remedies import remedies
-from feos_jax.io.states import StateReader, States
+from feos_jax.io.states import ColumnReader, StateReader, States
 from feos_jax.io.table import Rows, Table, single_row
 from feos_jax.jobs.choice import beyond_the_default, chosen_model, name_or_default
 from feos_jax.jobs.request import Request
@@ -85,9 +85,16 @@ class Source:
 
 @contextmanager
 def open_source(
-    request: Request, quantities: Sequence[Quantity], table: Table | None = None
+    request: Request,
+    quantities: Sequence[Quantity],
+    table: Table | None = None,
+    or_else: dict[str, str] | None = None,
 ) -> Iterator[Source]:
-    """Read the request's file, or else `table`, or else the options alone."""
+    """Read the request's file, or else `table`, or else the options alone.
+
+    Args:
+        or_else: The header and cell of a composition, for a table that has none.
+    """
     with as_input_error():
         info = model_info(name_or_default(request.model))
     with ExitStack() as stack:
@@ -95,6 +102,8 @@ def open_source(
         if request.file:
             table = stack.enter_context(open_table(request.file, quantities, request.reading))
         table = table.with_constants(request.constants)
+        if or_else and not ColumnReader(table, quantities, request.reading).amounts:
+            table = table.with_constants(or_else)
         reader = StateReader(table, quantities, request.reading)
         components = reader.composition.components
         with as_input_error():

@@ -10,6 +10,7 @@ import jax
 import pytest
 from cli.running import invoke
 
+import feos_jax as fj
 from feos_jax.app.compiling import compiler
 from feos_jax.app.procedures import PROCEDURES
 from feos_jax.app.server import MAX_UPLOAD_BYTES, create_app
@@ -47,7 +48,7 @@ def value(client, label, *args, **fields):
 
 def test_the_page_offers_every_procedure(client):
     page = client.get("/").text
-    assert len(PROCEDURES) == 16
+    assert len(PROCEDURES) == 17
     assert all(f">{procedure.title}</option>" in page for procedure in PROCEDURES.values())
 
 
@@ -62,6 +63,21 @@ def test_volume_pressure_and_temperature_obey_van_der_waals(client):
     assert value(client, "Molar volume", "volume", **typed) == pytest.approx(v, rel=5e-5)
     typed["v"] = f"{(0.9 * 18.01527 + 0.1 * 44.0098) / v} g/cm³"
     assert value(client, "Temperature", "temperature", **typed) == pytest.approx(426.85, abs=0.05)
+
+
+def test_solubility_takes_a_brine_and_a_dry_gas_and_is_drawn(client):
+    form = {"model": "geofluid", "x": "NaCl=1m, CO2=0.1", "T": "50 C", "p": "100 bar", "gas": "CO2"}
+    eos = fj.model("geofluid", ["H2O", "CO2", "NaCl"])
+    expected = fj.solubility(eos, T=323.15, p=1e7, gas="CO2", salts={"NaCl": 1.0}).molality["CO2"]
+    assert value(client, "Dissolved CO2", "solubility", form) == pytest.approx(
+        float(expected), rel=1e-5
+    )
+    assert "CO2 was left out" in " ".join(answer(client, "solubility", form)["notes"])
+    form["procedure"] = "solubility"
+    curve = client.post("/diagram", data=form | {"format": "csv"})
+    assert "m_mol_per_kg" in curve.text.partition("\n")[0]
+    assert client.post("/result", data=form | {"gas": "NaCl=0.1"}).json["field"] == "gas"
+    assert "boils" in client.post("/result", data=form | {"T": "200 C", "p": "1 bar"}).text
 
 
 def test_all_roots_are_listed_and_a_fluid_that_would_split_is_flagged(client):

@@ -20,6 +20,7 @@ import feos_jax as fj
 from benchmarks.fits.geofluid.measurements import KINDS, load
 
 from . import references
+from .derived import derived_table
 from .maps import error_maps
 from .ours import Ours
 from .rivals import Phreeqc, Spivey, rival_errors
@@ -28,7 +29,7 @@ from .tables import error_table
 
 SCORED = [kind for kind in KINDS if kind not in ("enthalpy_of_solution", "freezing_point")]
 RESERVED = ["gas_solubility", "density", "freezing_point"]
-PARTS = ("measurements", "driesner", "bakker", "sound")
+PARTS = ("measurements", "derived", "driesner", "bakker", "sound")
 FIGURES = Path(__file__).parents[3] / "docs" / "figures"
 
 
@@ -57,6 +58,8 @@ def sections(arguments: argparse.Namespace) -> Iterator[tuple[str, str]]:
         rivals = rival_errors(reserved, output)
         reserved["error"] = errors(ours, reserved)
         yield "Reserved measurements", error_table(reserved, rivals)
+    if "derived" in parts:
+        yield "Derived properties and mixed brines", derived_table(ours, data)
     if "driesner" in parts:
         hot = references.driesner_points(ours, data)
         hot.to_csv(output / "driesner.csv", index=False)

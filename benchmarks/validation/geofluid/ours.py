@@ -10,10 +10,6 @@ from benchmarks.fits.geofluid.measurements import SALTS
 
 from .scoring import Predictor
 
-# Mole fractions of gas to start from, until one of them splits into brine and gas.
-FEEDS = (0.1, 0.3, 0.02, 0.5, 0.2, 0.004, 0.4, 0.25, 0.35, 0.15, 0.06, 0.0005)
-GAS_SHARE = 0.2
-
 
 class Ours(Predictor):
     """Rows fail if the model lacks one of their components."""
@@ -78,31 +74,8 @@ def _composition(eos: fj.Model, rows: pd.DataFrame) -> np.ndarray:
 
 
 def _saturated(eos: fj.Model, rows: pd.DataFrame) -> np.ndarray:
-    """The tie line whose liquid has each row's salinity. The components are H2O, gas, salts.
-
-    Water that evaporates leaves the brine saltier than the feed. So the next feed lies on the last
-    tie line, with the liquid's salt put right, until that changes nothing.
-    """
-    T, p = rows["T"].to_numpy(), rows["p"].to_numpy()
-    brine = _composition(eos, rows.assign(m_gas=0.0))
-    salt_to_water = brine[:, 2:] / brine[:, :1]
-    found = np.full((len(rows), 2), np.nan)
-    for feed in FEEDS:
-        todo = np.flatnonzero(np.isnan(found[:, 0]))
-        z = (1 - feed) * brine[todo] + feed * np.eye(brine.shape[1])[1]
-        for _ in range(20):
-            if not len(todo):
-                break
-            result = fj.flash(eos, T=T[todo], p=p[todo], z=z)
-            splits = np.asarray(result.n_phases) == 2
-            todo, x = todo[splits], np.asarray(result.phases.x)[splits, :2]
-            # By composition: compressed CO2 can be the denser phase.
-            swapped = x[:, :1, 1] > x[:, 1:, 1]
-            liquid, gas = np.where(swapped, x[:, 1], x[:, 0]), np.where(swapped, x[:, 0], x[:, 1])
-            salt = salt_to_water[todo] * liquid[:, :1]
-            done = np.isclose(liquid[:, 2:], salt, rtol=2e-4, atol=1e-12).all(axis=1)
-            molality = liquid[:, 1] / liquid[:, 0] / np.asarray(fj.molar_mass(["H2O"]))
-            found[todo[done]] = np.column_stack([molality, gas[:, 0]])[done]
-            liquid[:, 2:] = salt
-            todo, z = todo[~done], ((1 - GAS_SHARE) * liquid + GAS_SHARE * gas)[~done]
-    return found
+    """The components are H2O, the gas and salts."""
+    _, gas, *salts = eos.components
+    T, p, molalities = rows["T"], rows["p"], rows[salts]
+    found = fj.solubility(eos, T=T, p=p, gas=gas, salts=molalities)
+    return np.column_stack([found.molality[gas], found.water_content])
