@@ -168,7 +168,7 @@ def own_gibbs(solid: str, T: np.ndarray, p: np.ndarray) -> np.ndarray:
 def _halite_in_the_room() -> Rows:
     """Its heat capacity is well known, and its closely fitted solubility must not bend that."""
     T, cp = np.array([298.15]), np.array([CRC_standard_data.Cps[CAS["NaCl"]]])
-    return _slopes(_heat_capacity, T, 0.0), cp, 1e-3 * cp
+    return _slopes(_heat_capacity, T, 0.0), cp, 3e-4 * cp
 
 
 def fit_salt(solid: str, folder: Path) -> np.ndarray:
