@@ -7,6 +7,7 @@ from examples import blowdown, drying_well
 from feos_jax.inclusions import driesner
 
 
+@pytest.mark.slow
 def test_a_dried_well_holds_all_of_its_salt():
     brine, halite = drying_well.dry_out()
     assert not brine[-1].any()

@@ -313,8 +313,9 @@ def test_a_large_function_of_many_numbers_is_compiled_once(compiled):
         first, seventh = large(many, x)
         return first + large(many[::-1] * seventh, first / 600)[0]
 
-    assert_as_in_xla(compiled, function, (), np.linspace(0.1, 2, 19))
-    text, _ = write_module(jax.make_jaxpr(partial(function, ()))(1.0), [False])
+    # The routes add the 600 terms in different orders.
+    assert_as_in_xla(compiled, function, (), np.linspace(0.1, 2, 19), rtol=1e-11)
+    text, _ = write_module(jax.make_jaxpr(partial(function, ()))(np.array(1.0)), [False])
     assert text.count("@part") == 3  # one definition and two calls
 
 

@@ -29,6 +29,7 @@ def only(diagram, kind):
     return segment
 
 
+@slow
 def test_sodium_chloride_has_its_eutectic_and_peritectic():
     eos = water_with("NaCl")
     found = fj.trace.liquidus(eos, ATM)
