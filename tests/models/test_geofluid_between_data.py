@@ -37,6 +37,18 @@ def test_hot_brines_of_sodium_and_calcium_are_one_liquid():
     assert np.all(eq.n_phases == 1)
 
 
+@pytest.mark.long
+def test_a_trace_of_nacl_does_not_split_a_brine_of_magnesium_and_sulfate():
+    """Its ions are there already, so its potential barely rises: a flaw would make it fall."""
+    eos = fj.model("geofluid", ["H2O", "NaCl", "MgCl2", "Na2SO4"])
+    NaCl = np.geomspace(1e-4, 0.1, 20)
+    for T, Mg, SO4 in (466.8, 0.05, 0.12), (400.7, 0.33, 0.39), (417.0, 0.21, 0.55):
+        # Ions in fixed amounts but for MgSO4, of which there is less and less.
+        m = {"NaCl": NaCl * Mg, "MgCl2": Mg - NaCl * Mg / 2, "Na2SO4": SO4 - NaCl * Mg / 2}
+        brine = fj.state(eos, T=T, p=1.5e7, x=fj.from_molality(eos, m), phase="liquid")
+        assert np.all(np.diff(np.log(brine.fugacity) @ np.array([0, 2, -1, -1])) > 0)
+
+
 def test_mixed_brines_have_the_density_and_water_activity_of_phreeqc():
     engine = Phreeqc()
     engine.LoadBuiltInDatabase("pitzer.dat")
